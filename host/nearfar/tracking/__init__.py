@@ -4,6 +4,7 @@
 
 the model       `models` (beliefs), `field` (the site), `motion` (one step of them)
 the likelihood  `evidence`, from `cuts` (signs), `abstention` (0), `footprints` and `reach` (none)
+                (a footprint is a kind of `steps`)
 one target      `cloud` of `particles`, with `pooling`; its `birth`, its `life`, and a `smoother`
 several         `association`
 the nodes       `trust`, `polarity`, `layout`

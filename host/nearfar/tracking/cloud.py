@@ -23,6 +23,7 @@ from nearfar.tracking.particles import (
 )
 from nearfar.tracking.pooling import pool_across
 from nearfar.tracking.smoother import Link, link_epochs
+from nearfar.tracking.steps import new_block
 
 DRAWS = 48  # states that stand for a cloud when it is compared with nodes
 # Resampling by a power of the weight keeps unlikely manoeuvres alive for later epochs to judge.
@@ -82,6 +83,7 @@ class Workshop:
         self.traces = np.zeros((count, motion.TRACE_COLUMNS if traced else 0))
         self.heading_mass, self.heading_cumulative = np.zeros((2, HEADINGS))
         self.links = np.zeros(HEADINGS + count, dtype=np.intp)
+        self.block = new_block()
         self.staircase = Staircase.for_nodes(len(field.nodes))
 
 
@@ -184,7 +186,7 @@ class Cloud:
             *shop.staircase,
         )
         if len(evidence.footprints):
-            apply_footprints(particles, evidence.footprints)
+            apply_footprints(particles, evidence.footprints, shop.block)
         if len(evidence.abstainers):
             abstention.apply_abstention(
                 particles,
@@ -195,7 +197,7 @@ class Cloud:
         # A newborn cloud is held to the area as if it had had to stay there for a while.
         sites_crossed = dt * self.summary.cruise / field.extent_m
         outside = math.exp(-min(LEAVING_RATE * sites_crossed or 2.0, 4.0))
-        apply_area(particles, field.area, AREA_BLUR * field.extent_m, outside)
+        apply_area(particles, field.area, AREA_BLUR * field.extent_m, outside, shop.block)
 
     def _describe(self) -> None:
         shop = self._shop

@@ -6,20 +6,14 @@ little, and each particle's Gaussian takes the step's first two moments.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from nearfar.arrays import Area, Flags, Floats
 from nearfar.tracking.field import Field
-from nearfar.tracking.particles import (
-    Particle,
-    Particles,
-    compiled,
-    normal_cdf,
-    normal_pdf,
-    revise,
-    variance_along,
-)
+from nearfar.tracking.particles import Particles, compiled
+from nearfar.tracking.steps import LANES, Block, load, store, take_step
 
 FOOTPRINT = np.dtype(
     [
@@ -40,7 +34,7 @@ FOOTPRINT = np.dtype(
         )
     ]
 )
-_CLEAR = 4.0  # standard deviations from a boundary at which a particle is wholly on one side
+_SAFE_PRODUCT = 24  # so many factors cannot overflow
 
 
 def make_footprints(
@@ -71,61 +65,60 @@ def make_footprints(
 
 
 @compiled
-def _step(
-    p: Particle, gx: float, gy: float, depth: float, blur: float, inside: float, outside: float
-) -> float:
-    """Apply a step whose inside the mean lies `depth` into, along (gx, gy). Gives its mass.
-
-    With z = depth / sigma:  mass = outside + (inside - outside) * cdf(z).
-    """
-    if depth * depth > _CLEAR**2 * (p.xx + p.yy + blur * blur):
-        return inside if depth > 0 else outside
-    variance = variance_along(p, gx, gy, 0.0) + blur * blur
-    sigma = math.sqrt(variance)
-    z = depth / sigma
-    mass = outside + (inside - outside) * normal_cdf(z)
-    pull = (inside - outside) * normal_pdf(z) / mass
-    revise(p, gx, gy, 0.0, variance, pull * sigma, variance * (1 - pull * (pull + z)))
-    return mass
+def _face(b: Block, f: Any) -> None:
+    """Make footprint `f` the block's next step, across whichever of its edges is nearest."""
+    x, y, radius = f.x, f.y, f.radius
+    inside_ahead, inside_behind, inside_standing = (
+        f.inside_ahead,
+        f.inside_behind,
+        f.inside_standing,
+    )
+    outside_ahead, outside_behind = f.outside_ahead, f.outside_behind
+    for i in range(LANES):
+        dx, dy = x - b.x[i], y - b.y[i]
+        distance = math.sqrt(dx * dx + dy * dy) + 1e-9
+        b.gx[i], b.gy[i], b.depth[i] = dx / distance, dy / distance, radius - distance
+        ahead, stands = x * b.east[i] + y * b.north[i] > b.cut[i], b.stands[i] != 0
+        b.inside[i] = inside_standing if stands else inside_ahead if ahead else inside_behind
+        b.outside[i] = 1.0 if stands else outside_ahead if ahead else outside_behind
+    if f.half_fov >= math.pi:
+        return
+    east, north = math.cos(f.facing), math.sin(f.facing)
+    cosine, sine = math.cos(f.half_fov), math.sin(f.half_fov)
+    for i in range(LANES):
+        dx, dy = b.x[i] - x, b.y[i] - y
+        along, left = dx * east + dy * north, dy * east - dx * north
+        depth = sine * along - cosine * abs(left)
+        if cosine * along + sine * abs(left) < 0:  # the edge's nearest point is the node itself
+            depth = math.copysign(radius - b.depth[i], depth)
+        if depth < b.depth[i]:
+            outward = math.copysign(1.0, left) * cosine
+            b.gx[i], b.gy[i] = sine * east + outward * north, sine * north - outward * east
+            b.depth[i] = depth
 
 
 @compiled
-def apply_footprints(particles: Particles, footprints: np.ndarray) -> None:
+def apply_footprints(particles: Particles, footprints: np.ndarray, block: Block) -> None:
     """Weigh and narrow each particle by each record of FOOTPRINT. Costs P times their number."""
-    for p in particles:
-        product = 1.0
-        for f in footprints:
-            dx, dy = f.x - p.x, f.y - p.y
-            distance = math.sqrt(dx * dx + dy * dy) + 1e-9
-            gx, gy, depth = dx / distance, dy / distance, f.radius - distance
-            if f.half_fov < math.pi and depth > -_CLEAR * f.blur:
-                off_axis = (math.atan2(-dy, -dx) - f.facing + math.pi) % (2 * math.pi) - math.pi
-                within = f.half_fov - abs(off_axis)
-                side_depth = distance * math.sin(min(max(within, -1.5), 1.5))
-                if side_depth < depth:
-                    side = math.copysign(1.0, off_axis)
-                    edge = f.facing + side * f.half_fov
-                    gx, gy, depth = side * math.sin(edge), -side * math.cos(edge), side_depth
-            if p.stands:
-                inside, outside = f.inside_standing, 1.0
-            elif f.x * p.east + f.y * p.north > p.cut:
-                inside, outside = f.inside_ahead, f.outside_ahead
-            else:
-                inside, outside = f.inside_behind, f.outside_behind
-            product *= _step(p, gx, gy, depth, f.blur, inside, outside)
-            if not 1e-100 < product < 1e100:
-                p.log_weight += math.log(product)
-                product = 1.0
-        p.log_weight += math.log(product)
+    for first in range(0, len(particles), LANES):
+        load(block, particles, first)
+        for index, f in enumerate(footprints):
+            _face(block, f)
+            take_step(block, f.blur)
+            if (index + 1) % _SAFE_PRODUCT == 0:
+                store(block, particles, first)
+        store(block, particles, first)
 
 
 @compiled
-def apply_area(particles: Particles, area: Area, blur: float, outside: float) -> None:
+def apply_area(particles: Particles, area: Area, blur: float, outside: float, b: Block) -> None:
     """Multiply by `outside` the weight of whatever lies beyond each side of `area`."""
-    for p in particles:
-        product = _step(p, 1.0, 0.0, p.x - area[0], blur, 1.0, outside)
-        product *= _step(p, 0.0, 1.0, p.y - area[1], blur, 1.0, outside)
-        product *= _step(p, -1.0, 0.0, area[2] - p.x, blur, 1.0, outside)
-        product *= _step(p, 0.0, -1.0, area[3] - p.y, blur, 1.0, outside)
-        if product != 1:
-            p.log_weight += math.log(product)
+    for first in range(0, len(particles), LANES):
+        load(b, particles, first)
+        for side, (gx, gy) in enumerate(((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0))):
+            edge = area[side] * (gx + gy)
+            for i in range(LANES):
+                b.gx[i], b.gy[i], b.depth[i] = gx, gy, gx * b.x[i] + gy * b.y[i] - edge
+                b.inside[i], b.outside[i] = 1.0, outside
+            take_step(b, blur)
+        store(b, particles, first)

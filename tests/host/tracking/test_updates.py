@@ -14,6 +14,7 @@ from nearfar.tracking.footprints import apply_footprints, make_footprints
 from nearfar.tracking.models import GaussianMotion, MotionPrior
 from nearfar.tracking.particles import PARTICLE, normalise, resample, summarise
 from nearfar.tracking.pooling import pool_across
+from nearfar.tracking.steps import new_block
 
 XY = np.array([(0.0, 0.0), (9.0, 1.0), (4.0, 5.0), (6.5, 8.0), (1.0, 7.0), (5.5, 3.0)])
 SIGNS = np.array([-1, 1, -1, 1, 1, 1])
@@ -169,7 +170,7 @@ def test_a_footprint_matches_integration_over_a_grid(node, inside, outside):
     footprints = make_footprints(
         Field(node, None), np.ones(1, bool), node.range_m, 0.01, np.full(1, inside), outside, True
     )
-    apply_footprints(particles, footprints)
+    apply_footprints(particles, footprints, new_block())
     evidence, found = moments(particles)
     expected = weighted(xy, xy, posterior)
     assert evidence == pytest.approx(posterior.sum(), rel=0.04)
