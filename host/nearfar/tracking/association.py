@@ -1,8 +1,9 @@
 """Whose bit is it? A node follows the nearest target in its range, or reports clutter.
 
 Each track is summed up, node by node, by how likely the node is to sense it, how far away it is
-and which side of it the node is on. A track is then updated against the nearest of its rivals at
-each node, so the cost grows with tracks times nodes and no assignments are listed.
+and which side of it the node is on. A track is then updated against all its rivals merged into
+one, so no assignments are listed. Where signals add up, as sound does, the rivals' levels and
+trends are summed instead.
 """
 
 import math
@@ -12,7 +13,11 @@ import numpy as np
 
 from nearfar.arrays import Floats
 from nearfar.tracking.field import Field
-from nearfar.tracking.particles import compiled
+from nearfar.tracking.particles import compiled, normal_cdf, normal_pdf
+
+_MOST_LEVEL = 9.0  # a target that passes over a node must not swamp the mean of the draws
+_ROUGHNESS = 0.1  # of a level or a trend, in a sum over targets
+_TIE = 0.01  # distances that differ by less than this share are as good as equal
 
 
 class Presence(NamedTuple):
@@ -23,6 +28,10 @@ class Presence(NamedTuple):
     ahead: Floats  # the chance that the node is ahead of it
     distance_m: Floats
     distance_var: Floats
+    # The rest are 0 unless signals add up at the node.
+    level: Floats  # its power, over the least that the node senses
+    trend: Floats  # in proportion to how fast that grows
+    trend_var: Floats
 
 
 @compiled
@@ -56,36 +65,76 @@ def _view(
         out[4, node] = max(squares / count - (total / count) ** 2, 0.0)
 
 
-def presence(field: Field, states: Floats, existence: float = 1.0) -> Presence:
-    """From `states` (S, 4), draws of a target's x, y, vx and vy."""
+def _signal(field: Field, states: Floats) -> Floats:
+    """(3, D) at the nodes that sense a disc: mean level, mean trend and mean squared trend."""
+    offset = field.nodes.xy[field.discs] - states[:, None, :2]
+    range_m = field.nodes.range_m[field.discs]
+    level = 1 / np.maximum(np.einsum("snd,snd->sn", offset, offset) / range_m**2, 1 / _MOST_LEVEL)
+    trend = np.einsum("snd,sd->sn", offset, states[:, 2:]) * level**2 / range_m
+    return np.array([np.minimum(level, 2.0), trend, trend**2]).mean(axis=1)
+
+
+def presence(field: Field, states: Floats, adding: bool, existence: float = 1.0) -> Presence:
+    """From `states` (S, 4), draws of a target's x, y, vx and vy. With `adding`, signals add up."""
     nodes = field.nodes
-    out = np.empty((5, len(nodes)))
+    out = np.zeros((len(Presence._fields), len(nodes)))
     _view(states, nodes.xy, nodes.range_m, nodes.near_m, field.facing, field.half_fov, out)
     out[:2] *= existence
+    if adding:
+        level, trend, square = existence * _signal(field, states)
+        out[5:, field.discs] = level, trend, square - trend**2
     return Presence(*out)
+
+
+@compiled
+def _merge(table: Floats, out: Floats) -> None:
+    """Fold the presences in `table` (K, fields, N) into `out`, which starts as another.
+
+    The nearer of two Gaussian distances gets its first two moments, as in Clark (1961).
+    """
+    for node in range(out.shape[1]):
+        in_range, near, ahead, distance, variance, level, trend, trend_var = out[:, node]
+        trend_var += (_ROUGHNESS * trend) ** 2
+        for other in table:
+            chance, far, far_var = other[0, node], other[3, node], other[4, node]
+            near += (1 - near) * other[1, node]
+            level, trend = level + other[5, node], trend + other[6, node]
+            trend_var += other[7, node] + (_ROUGHNESS * other[6, node]) ** 2
+            if chance > 0:
+                sigma = math.sqrt(variance + far_var + (_TIE * far) ** 2 + 1e-18)
+                both, only_other = chance * in_range, chance * (1 - in_range)
+                in_range += only_other
+                wins = (only_other + both * normal_cdf((distance - far) / sigma)) / in_range
+                gain = both / in_range * sigma * normal_pdf((distance - far) / sigma)
+                square = wins * (far**2 + far_var) + (1 - wins) * (distance**2 + variance)
+                square -= gain * (far + distance)
+                ahead += wins * (other[2, node] - ahead)
+                distance += wins * (far - distance) - gain
+                variance = max(square - distance**2, 0.0)
+            elif in_range == 0 and far < distance:
+                ahead, distance, variance = other[2, node], far, far_var
+        if level > 0:
+            in_range = max(in_range, normal_cdf((level - 1) / _ROUGHNESS))
+            ahead = normal_cdf(trend / math.sqrt(trend_var + 1e-18))
+        merged = in_range, near, ahead, distance, variance, level, trend, trend_var
+        for row, value in enumerate(merged):
+            out[row, node] = value
 
 
 class Crowd:
     """All tracks together, ready to say what the others of any one look like."""
 
     def __init__(self, presences: list[Presence]) -> None:
-        self._table = np.array(presences)  # (K, 5, N)
-        self._absent = np.maximum(1 - self._table[:, :2], 1e-6)
-        self._all_absent = self._absent.prod(axis=0)
-        # A target that a node probably does not sense is last in line for its bit.
-        rank = self._table[:, 3] / np.maximum(self._table[:, 0], 1e-6)
-        self._nearest = np.argsort(rank, axis=0)[:2]
+        self._table = np.array(presences)  # (K, fields, N)
 
     def without(self, track: int | None) -> Presence | None:
-        """Whether any other track is sensed, and where the nearest is. None if there is none."""
-        nearest, absent = self._nearest[0], self._all_absent
-        if track is not None:
-            if len(self._table) == 1:
-                return None
-            nearest = np.where(nearest == track, self._nearest[1], nearest)
-            absent = absent / self._absent[track]
-        picked = self._table[nearest, :, np.arange(len(nearest))].T
-        return Presence(1 - absent[0], 1 - absent[1], picked[2], picked[3], picked[4])
+        """All tracks but that one, as a node takes them together. None if there is no other."""
+        others = self._table if track is None else np.delete(self._table, track, axis=0)
+        if not len(others):
+            return None
+        merged = others[0].copy()
+        _merge(others[1:], merged)
+        return Presence(*merged)
 
     def owners(self) -> tuple[Floats, Floats]:
         """For each node: the chance that it is ahead of its likeliest target, and that it has that

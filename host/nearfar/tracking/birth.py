@@ -7,7 +7,7 @@ import numpy as np
 from nearfar.arrays import Floats
 from nearfar.tracking.association import Presence
 from nearfar.tracking.evidence import Said
-from nearfar.tracking.field import Field
+from nearfar.tracking.field import INWARD, Field
 from nearfar.tracking.particles import PARTICLE, Particles
 from nearfar.tracking.trust import Trust
 
@@ -18,7 +18,11 @@ _CLUTTERED = 0.3  # a node that senses nothing real this often starts no track
 _BLIND_SHARE = 0.1  # drawn over the whole area even where there are clues
 WIDTH = 0.25  # of each side of the area: a particle's own standard deviation
 _DISC_WIDTH = 0.12  # the same, of a disc's radius
+_COMPANY = 0.7  # of a node's range: how far from a track its companion is looked for
 SPEED_SPREAD = 0.4  # of the typical speed
+_RIVAL_SPEED_SPREAD = 0.2  # beside rivals a crawler would fit any few bits that do not change
+_DOORWAY = -0.012, 0.075  # of the site's extent, inwards from the outermost nodes
+_LOG_COMING, _LOG_ASTRAY = 1.5, -2.0  # odds of a birth there, against one in the middle
 _LOG_CROSSING_S = math.log(10), math.log(400)  # with no hint: the time taken to cross the site
 
 
@@ -78,9 +82,25 @@ def companion(
 
     Such a target changes too few bits in an epoch to stand out among all that could be anywhere.
     """
-    radius_m = min(0.6 * float(np.median(field.nodes.range_m)), field.extent_m / 4)
+    radius_m = min(_COMPANY * float(np.median(field.nodes.range_m)), field.extent_m / 4)
     xy = _in_discs(np.column_stack([places, np.full(len(places), radius_m)]), count, rng)
     return _particles(field, xy, np.full(2, _DISC_WIDTH * radius_m), speed, rng)
+
+
+def hold_to_speed(particles: Particles) -> None:
+    """Narrow the speeds of particles that are born beside rivals."""
+    particles["ss"] = (_RIVAL_SPEED_SPREAD * particles["cruise"]) ** 2
+
+
+def favour_entries(particles: Particles, field: Field) -> None:
+    """Weigh newborn particles by how likely a new target is there: most come in from outside."""
+    (x_min, y_min), (x_max, y_max) = field.nodes.xy.min(axis=0), field.nodes.xy.max(axis=0)
+    x, y, east, north = (particles[name] for name in ("x", "y", "east", "north"))
+    depths = np.array([x - x_min, y - y_min, x_max - x, y_max - y]) / field.extent_m
+    depth = depths.min(axis=0)
+    coming = np.choose(depths.argmin(axis=0), [east, north, -east, -north]) > INWARD
+    particles["log_weight"] += (depth < _DOORWAY[1]) * np.where(coming, _LOG_COMING, _LOG_ASTRAY)
+    particles["log_weight"] += (depth < _DOORWAY[0]) * _LOG_ASTRAY
 
 
 def _in_discs(discs: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nearfar.arrays import Floats
 from nearfar.tracking import abstention, motion
+from nearfar.tracking.birth import favour_entries
 from nearfar.tracking.cuts import HEADINGS, Staircase, cut_particles, propose_headings
 from nearfar.tracking.evidence import Evidence, Said
 from nearfar.tracking.field import Field
@@ -70,7 +71,7 @@ class Workshop:
         rng: np.random.Generator,
     ) -> None:
         self.field = field
-        self.prior = prior.record()
+        self.prior, self.rival_prior = prior.record(), prior.among_rivals().record()
         self.learns_speed = learns_speed
         self.rng = rng
         self.abstention = abstention.Abstention()
@@ -119,7 +120,7 @@ class Cloud:
         """
         shop, particles, field = self._shop, self._particles, self._shop.field
         beats = dt / max(BEAT_S, BEAT_WINDOWS * said.epoch.window_s, said.period_s)
-        guess = self._summary
+        prior, guess = shop.rival_prior if evidence.has_rivals else shop.prior, self._summary
         guess[:2] += dt * guess[2:4]
         guess[4:7:2] += (0.3 * guess[8] * dt) ** 2 + field.cut_blur_m**2
         guided = bool(evidence.log_odds.any())
@@ -135,7 +136,7 @@ class Cloud:
             )
         motion.move_particles(
             particles,
-            shop.prior,
+            prior,
             dt,
             beats,
             said.memory_s,
@@ -151,6 +152,8 @@ class Cloud:
         )
         if may_hide:
             np.copyto(shop.spare.view(np.float64), particles.view(np.float64))
+        if dt == 0 and evidence.has_rivals:  # newborn, and now with headings
+            favour_entries(particles, field)
         self._weigh(dt, said, evidence)
         log_ratio = normalise(particles, shop.weights)
         self.hidden = may_hide and log_ratio < HIDDEN_BELOW
@@ -162,7 +165,7 @@ class Cloud:
         if shop.traces.size:
             self.link = link_epochs(particles, shop.weights, shop.traces)
         pool_across(
-            particles, shop.weights, self._summary, math.exp(-shop.prior["pooling_rate"] * beats)
+            particles, shop.weights, self._summary, math.exp(-prior["pooling_rate"] * beats)
         )
         if temper(particles, RESAMPLING_POWER, shop.weights) < RESAMPLE_BELOW:
             resample(particles, shop.weights, shop.rng.random(), shop.spare)

@@ -15,15 +15,17 @@ from nearfar.arrays import Codes, Flags, Floats
 from nearfar.reports import NOTHING, STEADY, Epoch
 from nearfar.tracking.abstention import Abstention
 from nearfar.tracking.association import Presence
+from nearfar.tracking.edges import Edge
 from nearfar.tracking.field import Field
 from nearfar.tracking.footprints import FOOTPRINT, make_footprints
 from nearfar.tracking.particles import compiled
 from nearfar.tracking.trust import TRUSTED, Trust
 
 INDEPENDENT_PER_WINDOW = 1.8  # reports' worth of news in one trend window
-_RANGE_BLUR, _NEAR_BLUR = 0.05, 0.15  # of the radius: no sensor's reach ends sharply
+_NEAR_BLUR = 0.15  # of the radius
 _NEAR_MISS, _NEAR_CLUTTER = 0.1, 0.03
 _RIVAL_DOUBT = 0.02  # a rival's predicted side is never taken as certain
+_MOST_STRETCH = 2.5  # of a range, by the levels of rivals
 _MAX_ABSTAINERS = 24
 _NO_FOOTPRINTS = np.zeros(0, dtype=FOOTPRINT)
 
@@ -51,6 +53,7 @@ class Evidence(NamedTuple):
     heard: bool  # whether any node may be sensing this target
     log_outside: float  # for a target beyond the site, going away: no track, but no coin either
     log_no_cut: float  # the best of the stories that need no place: that, coming, standing, noise
+    has_rivals: bool = False
 
 
 @compiled
@@ -86,6 +89,7 @@ def weigh(
     said: Said,
     trust: Trust,
     abstention: Abstention,
+    edge: Edge,
     own: Presence | None,
     rival: Presence | None,
 ) -> Evidence:
@@ -107,7 +111,7 @@ def weigh(
             max(log_ahead, log_behind, log_standing),
         )
 
-    staircase, share, footprints = _share_out(field, said, trust, own, rival)
+    staircase, share, footprints = _share_out(field, said, trust, edge, own, rival)
     logs = power * np.log(staircase)
     contrast = trust.channel[:, 0] - trust.channel[:, 1]
     share *= np.abs(contrast) > TRUSTED
@@ -144,21 +148,34 @@ def _log_noisy(field: Field, said: Said, trust: Trust, rival: Presence | None) -
     return said.power * float(np.log(ratios).sum())
 
 
+def _contest(own: Presence, rival: Presence) -> Floats:
+    """The chance that a node which senses the track follows it, and not its rivals."""
+    sigma_m = np.sqrt(own.distance_var + rival.distance_var + 1e-9)
+    # A logistic curve in place of the normal one: the chance that the rival is the nearer.
+    behind = (1 - np.tanh(0.8 * (rival.distance_m - own.distance_m) / sigma_m)) / 2
+    outweighed = (rival.trend**2 + rival.trend_var) / (own.trend**2 + own.trend_var + 1e-18)
+    return np.where(rival.level > 0, 1 / (1 + outweighed**1.5), 1 - rival.in_range * behind)
+
+
 def _share_out(
-    field: Field, said: Said, trust: Trust, own: Presence, rival: Presence | None
+    field: Field, said: Said, trust: Trust, edge: Edge, own: Presence, rival: Presence | None
 ) -> tuple[Floats, Floats, np.ndarray]:
     """The staircase's (2, N) factors, the track's share of each node, and the footprints."""
     nodes, power, sensed = field.nodes, said.power, said.sensed
     taken, by_rival, share = np.zeros(len(nodes)), np.ones(len(nodes)), np.ones(len(nodes))
+    range_m = np.minimum(nodes.range_m, 1e9)
+    blur_m, covers = np.minimum(range_m, field.extent_m) * edge.blur, own.in_range
     if rival is not None:
-        taken = rival.in_range
+        taken, share = rival.in_range, _contest(own, rival)
         side = _RIVAL_DOUBT + (1 - 2 * _RIVAL_DOUBT) * rival.ahead
         by_rival = side * said.likelihoods[0] + (1 - side) * said.likelihoods[1]
-        sigma_m = np.sqrt(own.distance_var + rival.distance_var + 1e-9)
-        # A logistic curve in place of the normal one: the chance that the rival is the nearer.
-        share -= taken * (1 - np.tanh(0.8 * (rival.distance_m - own.distance_m) / sigma_m)) / 2
+        # Where signals add up, the track need only make up what the rivals' level lacks.
+        stretch = np.maximum(1 - rival.level, _MOST_STRETCH**-2) ** -0.5
+        range_m, blur_m = range_m * stretch, blur_m * stretch**3
+        inside = np.tanh(0.8 * (range_m - own.distance_m) / np.sqrt(own.distance_var + blur_m**2))
+        covers = np.where(field.discs, np.maximum(covers, (1 + inside) / 2), covers)
     nearest_m = own.distance_m - 5 * np.sqrt(own.distance_var)
-    reached = (nearest_m < 1.3 * nodes.range_m) & (said.epoch.sign <= NOTHING)
+    reached = (nearest_m < 1.3 * range_m) & (said.epoch.sign <= NOTHING)
 
     # The chance of each report without this target, with it as the nearest, and with it in range.
     miss, clutter = np.where(field.limited, (trust.miss, trust.clutter), [[1e-9], [1.0]])
@@ -166,10 +183,13 @@ def _share_out(
     quiet = miss / np.maximum(taken * miss + (1 - taken) * (1 - clutter), 1e-9)
     nearest = np.where(sensed, (1 - miss) * said.likelihoods / without, quiet)
     shared = (1 - taken) * nearest + taken * (1 - miss) * by_rival / without
+    if rival is not None and edge.adding:
+        blend = share * said.likelihoods + (1 - share) * by_rival
+        shared = np.where(field.discs, (1 - miss) * blend / without, shared)
     in_range = np.where(sensed, shared, quiet)
 
-    within = own.in_range + 0.02
-    share *= (sensed & reached) * within / (within + (1 - own.in_range) * without)
+    within = covers + 0.02
+    share *= (sensed & reached) * within / (within + (1 - covers) * without)
     staircase = share * said.likelihoods + (1 - share) * by_rival
     staircase = np.where(share > 0, staircase / staircase.mean(axis=0), 1.0)
 
@@ -177,16 +197,17 @@ def _share_out(
     ranges = make_footprints(
         field,
         reached & field.limited | contested,
-        np.minimum(nodes.range_m, 1e9),
-        np.minimum(nodes.range_m, field.extent_m) * _RANGE_BLUR,
+        range_m,
+        blur_m,
         (in_range / staircase) ** power,
         staircase**-power,
         sectors=True,
     )
     parts = [ranges]
     if rival is not None:
-        blur_m = np.sqrt(rival.distance_var) + _RANGE_BLUR * rival.distance_m
-        radius_m = np.minimum(rival.distance_m, nodes.range_m)
+        contested &= rival.level == 0
+        blur_m = np.sqrt(rival.distance_var) + edge.blur * rival.distance_m
+        radius_m = np.minimum(rival.distance_m, range_m)
         parts += [
             make_footprints(field, contested, radius_m, blur_m, (nearest / in_range) ** power)
         ]

@@ -11,7 +11,8 @@ from nearfar.tracking.cuts import HEADING_STEP, sort_nodes
 
 MARGIN = 0.08  # of the longer side, around the nodes, when no area is given
 _LONE_NODE_M = 10.0
-_RIM = 0.1
+_RIM, _OUTER_RIM = 0.1, 0.085  # of the longer side
+INWARD = 0.3  # the share of its speed with which a target comes in over a side
 
 
 class Field:
@@ -22,12 +23,14 @@ class Field:
         self.order = sort_nodes(nodes.xy)
         self.limited = np.isfinite(nodes.range_m) | (nodes.fov_deg < 360)
         self.any_limited = bool(self.limited.any())
+        self.discs = np.isfinite(nodes.range_m) & (nodes.fov_deg >= 360)
         self.has_near = np.isfinite(nodes.near_m)
         self.any_near = bool(self.has_near.any())
         self.facing = np.radians(90 - nodes.facing_deg)
         self.half_fov = np.radians(nodes.fov_deg) / 2
         self.area = _around(nodes) if area is None else _checked(area)
         self.extent_m = max(self.area[2] - self.area[0], self.area[3] - self.area[1])
+        self.typical_range_m = min(float(np.median(nodes.range_m)), self.extent_m)
         # Rounding the heading to the table's moves the cut at a typical node by this much.
         self.cut_blur_m = HEADING_STEP / math.sqrt(12) * self.extent_m / 4
 
@@ -35,6 +38,13 @@ class Field:
         """Whether a point is in the outer rim of the area, or beyond it."""
         x_min, y_min, x_max, y_max = self.area
         return min(x - x_min, y - y_min, x_max - x, y_max - y) < _RIM * self.extent_m
+
+    def heads_out(self, x: float, y: float, vx: float, vy: float) -> bool:
+        """Whether a target is close to a side of the area, or beyond it, and not on its way in."""
+        x_min, y_min, x_max, y_max = self.area
+        sides = (x - x_min, vx), (y - y_min, vy), (x_max - x, -vx), (y_max - y, -vy)
+        rim_m, coming = _OUTER_RIM * self.extent_m, INWARD * math.hypot(vx, vy)
+        return any(depth_m < rim_m and inward <= coming for depth_m, inward in sides)
 
 
 def _checked(area: Area) -> Area:

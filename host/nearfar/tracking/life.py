@@ -23,8 +23,9 @@ from nearfar.tracks import TrackState
 _PROMISE, _SHOW, _CONFIRM, _TOP = 3.0, 8.0, 16.0, 18.0
 _END, _LONE_END = -4.0, -14.0
 _RIVAL_BIRTH = -2.0  # beside another target, evidence for a new one comes slowly
+_RIVAL_CONFIRM = 9.0  # and so does confirmation, which upkeep already makes harder
 _LOSS_RATE = 10.0  # the most that a confirmed track loses in a second, or in a window
-_UPKEEP, _HIDDEN_UPKEEP = 0.08, 0.04  # shares of that, lost anyway beside a rival
+_UPKEEP, _HIDDEN_UPKEEP = 0.04, 0.1  # shares of that, lost anyway beside a rival
 _EDGE_HASTE = 2.5
 _LEAVING_S = 10.0
 _COAST_S = 30.0
@@ -102,7 +103,8 @@ class Life:
                 gain -= (_UPKEEP if self.shown else _HIDDEN_UPKEEP) * most_lost
         else:
             gain -= 0.5 * said.power * np.count_nonzero(epoch.sign[~field.limited] == NOTHING)
-        if at_edge and not lone:
+        # Rivals may shield a target that is on its way in, and then it earns nothing either.
+        if field.heads_out(*summary[:4]) if has_rivals else at_edge and not lone:
             # Targets leave at the edge, so there a track lives only while reports bear it out.
             most_lost *= _EDGE_HASTE
             if gain < 0.5 * said.power and np.any(epoch.sign != NO_DATA):
@@ -112,7 +114,7 @@ class Life:
         if lone and self.score < 0:
             self.score *= 1 - 0.3 * said.power  # a slight misfit never adds up to an end
         self.score = min(self.score + gain, _TOP)
-        self.confirmed |= self.score >= _CONFIRM
+        self.confirmed |= self.score >= (_RIVAL_CONFIRM if has_rivals else _CONFIRM)
         self.shown |= self.score > _SHOW
         gone = self.leaving_s > max(_LEAVING_S, field.extent_m / 5 / summary.cruise)
         return not gone and self.score > (_LONE_END if lone else _END)

@@ -1,7 +1,7 @@
 """What the tracker believes about how targets move. `motion.py` carries it out."""
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,25 @@ class MotionPrior:
     slip: float = 0.04  # a trend hides detail: position diffuses by this x speed² x window
     pooling_rate: float = 0.7  # see `pooling`; the richer the model, the more resampling loses
     acceleration_m_s2: float = 0.0  # above 0: only white acceleration of this size
+
+    def among_rivals(self) -> "MotionPrior":
+        """A calmer model. Any sudden move would let a track take over bits that are a rival's.
+
+        Less is pooled too, since a cloud between rivals has several peaks and pooling blurs them.
+        """
+        if self.acceleration_m_s2:
+            return self
+        return replace(
+            self,
+            wander_share=self.wander_share / 10,
+            swerve_rate=self.swerve_rate / 10,
+            surge_rate=self.surge_rate / 10,
+            stop_rate=self.stop_rate / 10,
+            sharp_noise_low=self.sharp_noise_low / 2,
+            turn_noise_low=0.6 * self.turn_noise_low,
+            turn_noise_high=0.6 * self.turn_noise_high,
+            pooling_rate=self.pooling_rate / 3,
+        )
 
     def record(self) -> Any:
         """As one NumPy record, which compiled code can read."""

@@ -11,13 +11,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nearfar.arrays import Area, Seed
+from nearfar.arrays import Area, Floats, Seed
 from nearfar.errors import InputError, check_speed
 from nearfar.nodes import Nodes
 from nearfar.reports import NO_DATA, Epoch
 from nearfar.tracking.association import Crowd, Presence, presence
-from nearfar.tracking.birth import NO_CLUES, companion, find_clues, newborn
+from nearfar.tracking.birth import NO_CLUES, companion, find_clues, hold_to_speed, newborn
 from nearfar.tracking.cloud import Cloud, Workshop
+from nearfar.tracking.edges import Edge, Edges
 from nearfar.tracking.evidence import Evidence, Said, interpret, weigh
 from nearfar.tracking.field import Field
 from nearfar.tracking.interface import NodeTrust
@@ -26,12 +27,14 @@ from nearfar.tracking.models import GaussianMotion, MotionPrior
 from nearfar.tracking.particles import Particles
 from nearfar.tracking.polarity import PolarityCheck
 from nearfar.tracking.reach import Reach
+from nearfar.tracking.resolution import widen
 from nearfar.tracking.smoother import Link, smooth
 from nearfar.tracking.trust import Trust
 from nearfar.tracks import Estimate
 
 MAX_TARGETS = 16
 WITNESSES = 30  # with fewer signs than this, a node's errors may well be the track's
+BLAME = 0.1  # nodes are judged this much slower if a misfit may be a target with no track yet
 TWIN_RATE = 1.0  # what a track must earn, each second, to be more than a copy of an older one
 TWIN_S = 15.0  # a track much older than this has shown that it is no copy
 # This often, this share of a lone track's particles allow for this chance that it is lost.
@@ -88,6 +91,7 @@ class Tracker:
         self._shop = Workshop(self._field, prior, particles, speed is None, keep_history, rng)
         self._trust = Trust(len(nodes))
         self._reach = Reach(self._field)
+        self._edges = Edges(self._field) if targets > 1 and self._field.discs.any() else None
         self.rewind()
 
     def rewind(self) -> None:
@@ -111,13 +115,14 @@ class Tracker:
 
         said = self._interpret(epoch, period_s)
         self._keep([track for track in self._tracks if not track.life.forgotten(said)])
+        self._learn_edges(dt, said)
         self._update_tracks(dt, said)
         shown = [track for track in self._tracks if track.life.shown]
-        seen = [presence(self._field, track.cloud.states) for track in shown]
+        seen = [self._see(track.cloud.states) for track in shown]
         self._learn_nodes(said, shown, seen)
         if len(shown) < self._targets and said.signs:
             self._look_for_another(said, shown, Crowd(seen).without(None) if seen else None)
-        return [self._estimate(track) for track in self._tracks if track.life.shown]
+        return self._estimates([track for track in self._tracks if track.life.shown])
 
     def smoothed(self) -> list[Estimate]:
         """All estimates so far, each revised by what came after it."""
@@ -128,6 +133,22 @@ class Tracker:
     def trust(self) -> list[NodeTrust]:
         """Each node's learned error rate, and whether it is good, reversed, stuck or random."""
         return self._trust.report()
+
+    @property
+    def _edge(self) -> Edge:
+        return self._edges.edge if self._edges else Edge()
+
+    def _see(self, states: Floats, existence: float = 1.0) -> Presence:
+        return presence(self._field, states, self._edge.adding, existence)
+
+    def _learn_edges(self, dt: float, said: Said) -> None:
+        """Only while it is clear how many targets there are."""
+        likely = [track for track in self._tracks if track.life.score > 0]
+        if self._edges and likely and all(track.life.confirmed for track in likely):
+            clouds = [track.cloud for track in likely]
+            moved_m = dt * float(np.mean([math.hypot(*c.summary[2:4]) for c in clouds]))
+            forecasts = [self._see(cloud.predicted_states(dt)) for cloud in clouds]
+            self._edges.learn(said.epoch, forecasts, moved_m, said.power)
 
     def _interpret(self, epoch: Epoch, period_s: float) -> Said:
         said = interpret(epoch, period_s, self._trust)
@@ -150,14 +171,18 @@ class Tracker:
             abstention.learn(said.zeros, said.signs)
         self._reach.learn(said.epoch.sign)
 
-    def _evidence(self, cloud: Cloud, dt: float, said: Said, rival: Presence | None) -> Evidence:
-        field, abstention = self._field, self._shop.abstention
+    def _evidence(
+        self, cloud: Cloud, dt: float, said: Said, rival: Presence | None, has_rivals: bool
+    ) -> Evidence:
+        field, abstention, edge = self._field, self._shop.abstention, self._edge
         reach_tells = self._reach.informative and rival is None and said.zeros + said.signs > 0
         place_matters = field.any_limited or field.any_near or abstention.informative or reach_tells
         if rival is None and not place_matters:
-            return weigh(field, said, self._trust, abstention, None, None)
-        own = presence(field, cloud.predicted_states(dt))
-        evidence = weigh(field, said, self._trust, abstention, own, rival)
+            return weigh(field, said, self._trust, abstention, edge, None, None)
+        own = self._see(cloud.predicted_states(dt))
+        evidence = weigh(field, said, self._trust, abstention, edge, own, rival)._replace(
+            has_rivals=has_rivals
+        )
         if reach_tells:
             moved_m = dt * cloud.summary.cruise * (1 - cloud.summary.standing) if dt else math.inf
             reach = self._reach.footprints(said.epoch.sign, own.distance_m, moved_m, said.power)
@@ -171,15 +196,15 @@ class Tracker:
         crowd = None
         if len(tracks) > 1:
             crowd = Crowd(
-                [presence(field, t.cloud.predicted_states(dt), t.life.existence) for t in tracks]
+                [self._see(t.cloud.predicted_states(dt), t.life.existence) for t in tracks]
             )
         for index, track in enumerate(tracks):
             cloud, rival = track.cloud, crowd.without(index) if crowd else None
             if survivors and not track.life.shown:
                 # The candidate comes last, and gets no credit for a turn that a track has followed.
-                rival = Crowd([presence(field, t.cloud.states) for t in survivors]).without(None)
-            evidence = self._evidence(cloud, dt, said, rival)
+                rival = Crowd([self._see(t.cloud.states) for t in survivors]).without(None)
             has_rivals = shown > track.life.shown
+            evidence = self._evidence(cloud, dt, said, rival, has_rivals)
             if evidence.heard and not (has_rivals or field.any_limited):
                 self._look_elsewhere(cloud)
             log_ratio = cloud.update(dt, said, evidence, may_hide=field.any_limited)
@@ -220,8 +245,10 @@ class Tracker:
             self._tracks = [*shown, found]
 
     def _try(self, particles: Particles, said: Said, rival: Presence | None) -> _Track | None:
+        if rival is not None:
+            hold_to_speed(particles)
         cloud = Cloud(particles, self._shop)
-        evidence = self._evidence(cloud, 0.0, said, rival)
+        evidence = self._evidence(cloud, 0.0, said, rival, rival is not None)
         lone = rival is None and not self._field.any_limited
         life = Life.begin(cloud.update(0.0, said, evidence), said, evidence, lone, bool(rival))
         return None if life is None else _Track(cloud, life)
@@ -239,17 +266,28 @@ class Tracker:
 
     def _learn_nodes(self, said: Said, tracks: list[_Track], seen: list[Presence]) -> None:
         field, sign = self._field, said.epoch.sign
+        blame = BLAME if field.any_limited and self._targets > 1 else 1.0
         if seen and said.signs:
             ahead, share = (
                 Crowd(seen).owners() if len(seen) > 1 else (seen[0].ahead, seen[0].in_range)
             )
             weight = 1 - max(track.cloud.summary.standing for track in tracks)
-            weight *= min(1.0, said.signs / WITNESSES)
+            weight *= blame * min(1.0, said.signs / WITNESSES)
             self._trust.learn_signs(sign, ahead, weight * share * (share > 0.8), said.power)
         if field.any_limited:
-            in_range = np.max([np.zeros(len(sign))] + [each.in_range for each in seen], axis=0)
+            everyone = Crowd(seen).without(None)
+            in_range = np.zeros(len(sign)) if everyone is None else everyone.in_range
             heard = field.limited & (sign != NO_DATA)
-            self._trust.learn_sensing(said.sensed, heard, in_range, said.power)
+            self._trust.learn_sensing(said.sensed, heard, in_range, blame * said.power)
+
+    def _estimates(self, tracks: list[_Track]) -> list[Estimate]:
+        estimates = [self._estimate(track) for track in tracks]
+        if self._edges or len(tracks) > 1:
+            estimates = widen(estimates, self._edge.blur * self._field.typical_range_m)
+        for track, estimate in zip(tracks, estimates, strict=True):
+            if track.cloud.link is not None:
+                track.history.append((estimate, track.cloud.link))
+        return estimates
 
     def _estimate(self, track: _Track) -> Estimate:
         if not track.number:
@@ -257,10 +295,7 @@ class Tracker:
             if self._keep_history:
                 self._histories.append(track.history)
         state = track.life.state(self._time_s)
-        estimate = Estimate(self._time_s, track.number, *track.cloud.summary[:7], state)
-        if track.cloud.link is not None:
-            track.history.append((estimate, track.cloud.link))
-        return estimate
+        return Estimate(self._time_s, track.number, *track.cloud.summary[:7], state)
 
 
 def warm_up() -> None:
