@@ -81,18 +81,6 @@ class Nodes:
             cause = f"node index {node.max()} is not among the {len(self)} nodes"
             raise InputError("reports", cause, "Pass the matching nodes")
 
-    def subset(self, keep: Indices) -> "Nodes":
-        """The nodes at the indices `keep`, in that order."""
-        return Nodes(
-            self.xy[keep],
-            [self.names[i] for i in keep],
-            range_m=self.range_m[keep],
-            near_m=self.near_m[keep],
-            facing_deg=self.facing_deg[keep],
-            fov_deg=self.fov_deg[keep],
-            origin=self.origin,
-        )
-
     def senses(self, position: ArrayLike) -> np.ndarray:
         """Which nodes have `position` (..., 2) within their range and sector: (..., N) bools."""
         offset = np.asarray(position, dtype=np.float64)[..., None, :] - self.xy

@@ -16,6 +16,7 @@ from nearfar.tracking.field import Field
 from nearfar.tracking.particles import compiled, normal_cdf, normal_pdf
 
 _MOST_LEVEL = 9.0  # a target that passes over a node must not swamp the mean of the draws
+_AMPLE_LEVEL = 2.0  # to be sensed, more makes no difference
 _ROUGHNESS = 0.1  # of a level or a trend, in a sum over targets
 _TIE = 0.01  # distances that differ by less than this share are as good as equal
 
@@ -71,7 +72,8 @@ def _signal(field: Field, states: Floats) -> Floats:
     range_m = field.nodes.range_m[field.discs]
     level = 1 / np.maximum(np.einsum("snd,snd->sn", offset, offset) / range_m**2, 1 / _MOST_LEVEL)
     trend = np.einsum("snd,sd->sn", offset, states[:, 2:]) * level**2 / range_m
-    return np.array([np.minimum(level, 2.0), trend, trend**2]).mean(axis=1)
+    means: Floats = np.mean([np.minimum(level, _AMPLE_LEVEL), trend, trend**2], axis=1)
+    return means
 
 
 def presence(field: Field, states: Floats, adding: bool, existence: float = 1.0) -> Presence:
@@ -139,6 +141,8 @@ class Crowd:
     def owners(self) -> tuple[Floats, Floats]:
         """For each node: the chance that it is ahead of its likeliest target, and that it has that
         target clearly to itself."""
+        if len(self._table) == 1:
+            return self._table[0, 2], self._table[0, 0]
         distance_m, sigma_m = self._table[:, 3], np.sqrt(self._table[:, 4])
         shares = self._table[:, 0].copy()
         for track in range(len(shares)):

@@ -113,14 +113,16 @@ class Cloud:
         newborn["log_weight"] += math.log(chance)
         particles[slots] = newborn
 
-    def update(self, dt: float, said: Said, evidence: Evidence, may_hide: bool = False) -> float:
+    def update(
+        self, dt: float, said: Said, evidence: Evidence, has_rivals: bool, may_hide: bool = False
+    ) -> float:
         """Predict by `dt` and weigh. Gives the log likelihood ratio for the target's existence.
 
         If the target `may_hide` and the reports deny it, the prediction stands: it is `hidden`.
         """
         shop, particles, field = self._shop, self._particles, self._shop.field
         beats = dt / max(BEAT_S, BEAT_WINDOWS * said.epoch.window_s, said.period_s)
-        prior, guess = shop.rival_prior if evidence.has_rivals else shop.prior, self._summary
+        prior, guess = shop.rival_prior if has_rivals else shop.prior, self._summary
         guess[:2] += dt * guess[2:4]
         guess[4:7:2] += (0.3 * guess[8] * dt) ** 2 + field.cut_blur_m**2
         guided = bool(evidence.log_odds.any())
@@ -152,7 +154,7 @@ class Cloud:
         )
         if may_hide:
             np.copyto(shop.spare.view(np.float64), particles.view(np.float64))
-        if dt == 0 and evidence.has_rivals:  # newborn, and now with headings
+        if dt == 0 and has_rivals:  # newborn, and now with headings
             favour_entries(particles, field)
         self._weigh(dt, said, evidence)
         log_ratio = normalise(particles, shop.weights)

@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.reports import NOTHING, Epoch
+from nearfar.reports import NOTHING, STEADY, Epoch
 from nearfar.tracking.association import Presence
 from nearfar.tracking.field import Field
 
 _BLURS = np.array([0.01, 0.02, 0.04, 0.08])
 _ADDING_BLUR = 0.03  # more, for what is not known of the rivals' levels
 _LOG_PRIOR = -0.5 * np.arange(len(_BLURS))
-# Log odds that signals add up. Levels may, and their trends come with a window. Otherwise two
-# targets that share a track are the likelier cause.
-_ADDING_IF_WINDOWED, _ADDING_OTHERWISE = 0.5, -6.0
+# Tracks bend to fit whichever belief they start with, so the first guess matters. Levels add up,
+# and their trends are weak: they come with a window, and are often 0. Doppler trends seldom are.
+_LEVEL_ZEROS = 0.15
+_ADDING_IF_LEVELS, _ADDING_OTHERWISE = 0.5, -6.0  # log odds
 _RIM = 0.3  # nodes tell nothing if the log of distance over range is beyond this
 _STRAY = 0.05  # the share of reports that no edge explains
 _FRESH_AFTER = 0.025  # of the range moved
@@ -38,6 +39,7 @@ class Edges:
         self._discs = field.discs
         self._range_m = field.nodes.range_m[field.discs]
         self._log_fit = np.zeros((2, len(_BLURS)))
+        self._counts = np.zeros(2)  # of zeros, and of all reports that sense something
         self.edge = Edge()
 
     def learn(self, epoch: Epoch, forecasts: list[Presence], moved_m: float, power: float) -> None:
@@ -55,11 +57,14 @@ class Edges:
         # A target that hardly moves only repeats what the last epoch showed.
         weight = min(power, moved_m / (_FRESH_AFTER * float(self._range_m.mean())))
         self._log_fit += weight * (_CREDIT * np.log(chance).sum(axis=-1) - self._log_fit / _MEMORY)
-        self.edge = self._believed(epoch.window_s > 0)
+        self._counts += (sign == STEADY).sum(), (sign < NOTHING).sum()
+        self.edge = self._believed(
+            epoch.window_s > 0 and self._counts[0] > _LEVEL_ZEROS * self._counts[1]
+        )
 
-    def _believed(self, windowed: bool) -> Edge:
+    def _believed(self, like_levels: bool) -> Edge:
         log_belief = _LOG_PRIOR + self._log_fit
-        log_belief[1] += _ADDING_IF_WINDOWED if windowed else _ADDING_OTHERWISE
+        log_belief[1] += _ADDING_IF_LEVELS if like_levels else _ADDING_OTHERWISE
         belief = np.exp(log_belief - log_belief.max())
         adding = bool(belief[1].sum() > belief[0].sum())
         blur = np.exp(np.average(np.log(_BLURS), weights=belief.sum(axis=0)))

@@ -53,7 +53,6 @@ class Evidence(NamedTuple):
     heard: bool  # whether any node may be sensing this target
     log_outside: float  # for a target beyond the site, going away: no track, but no coin either
     log_no_cut: float  # the best of the stories that need no place: that, coming, standing, noise
-    has_rivals: bool = False
 
 
 @compiled
@@ -132,20 +131,27 @@ def weigh(
         max(
             log_ahead,
             log_behind,
-            _log_noisy(field, said, trust, rival) if field.any_limited else log_standing,
+            _log_noisy(field, said, trust, own, rival) if field.any_limited else log_standing,
         ),
     )
 
 
-def _log_noisy(field: Field, said: Said, trust: Trust, rival: Presence | None) -> float:
-    """For wind or rain: all ranged nodes sense at random, as often as they do in this epoch."""
+def _log_noisy(
+    field: Field, said: Said, trust: Trust, own: Presence, rival: Presence | None
+) -> float:
+    """For wind or rain: all ranged nodes sense at random, as often as they do in this epoch.
+
+    Only what that gains in the track's range counts. Elsewhere there may be more targets.
+    """
     free = field.limited & (said.epoch.sign <= NOTHING)
     if rival is not None:
         free &= rival.in_range < 0.05
-    sensed, clutter = said.sensed[free], trust.clutter[free]
-    rate = np.maximum(np.count_nonzero(sensed) / max(len(sensed), 1), clutter)
-    ratios = np.where(sensed, rate / clutter, (1 - rate) / (1 - clutter))
-    return said.power * float(np.log(ratios).sum())
+    log_ratios = []
+    for nodes in (free, free & (own.in_range < 0.05)):
+        sensed, clutter = said.sensed[nodes], trust.clutter[nodes]
+        rate = np.maximum(np.count_nonzero(sensed) / max(len(sensed), 1), clutter)
+        log_ratios += [np.log(np.where(sensed, rate / clutter, (1 - rate) / (1 - clutter))).sum()]
+    return said.power * float(log_ratios[0] - log_ratios[1])
 
 
 def _contest(own: Presence, rival: Presence) -> Floats:

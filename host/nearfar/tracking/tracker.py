@@ -5,36 +5,30 @@ to each track's particles. What no track explains may start a new one. Then the 
 say which nodes were right.
 """
 
-import copy
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats, Seed
+from nearfar.arrays import Area, Seed
 from nearfar.errors import InputError, check_speed
 from nearfar.nodes import Nodes
-from nearfar.reports import NO_DATA, Epoch
-from nearfar.tracking.association import Crowd, Presence, presence
+from nearfar.reports import Epoch
+from nearfar.tracking.association import Crowd, Presence
 from nearfar.tracking.birth import NO_CLUES, companion, find_clues, hold_to_speed, newborn
 from nearfar.tracking.cloud import Cloud, Workshop
-from nearfar.tracking.edges import Edge, Edges
-from nearfar.tracking.evidence import Evidence, Said, interpret, weigh
+from nearfar.tracking.evidence import Said
 from nearfar.tracking.field import Field
 from nearfar.tracking.interface import NodeTrust
+from nearfar.tracking.knowledge import Knowledge
 from nearfar.tracking.life import Life
 from nearfar.tracking.models import GaussianMotion, MotionPrior
 from nearfar.tracking.particles import Particles
-from nearfar.tracking.polarity import PolarityCheck
-from nearfar.tracking.reach import Reach
 from nearfar.tracking.resolution import widen
 from nearfar.tracking.smoother import Link, smooth
-from nearfar.tracking.trust import Trust
 from nearfar.tracks import Estimate
 
 MAX_TARGETS = 16
-WITNESSES = 30  # with fewer signs than this, a node's errors may well be the track's
-BLAME = 0.1  # nodes are judged this much slower if a misfit may be a target with no track yet
 TWIN_RATE = 1.0  # what a track must earn, each second, to be more than a copy of an older one
 TWIN_S = 15.0  # a track much older than this has shown that it is no copy
 # This often, this share of a lone track's particles allow for this chance that it is lost.
@@ -89,17 +83,14 @@ class Tracker:
         prior = PRIOR if motion is None else motion.prior()
         rng = np.random.default_rng(seed)
         self._shop = Workshop(self._field, prior, particles, speed is None, keep_history, rng)
-        self._trust = Trust(len(nodes))
-        self._reach = Reach(self._field)
-        self._edges = Edges(self._field) if targets > 1 and self._field.discs.any() else None
+        self._known = Knowledge(self._field, self._shop.abstention, several=targets > 1)
         self.rewind()
 
     def rewind(self) -> None:
         """Forget tracks and time, but not what was learned of the nodes, to go over data again."""
         self._tracks: list[_Track] = []
         self._histories: list[_History] = []
-        self._settled_trust: Trust | None = None
-        self._polarity = PolarityCheck(self._field)
+        self._known.rewind()
         self._numbered = 0
         self._time_s = self._next_look_s = -math.inf
         self._last_dt = math.inf
@@ -113,15 +104,20 @@ class Tracker:
             raise InputError("epoch", "it does not match the nodes", "Give one sign for each node")
         period_s, self._last_dt, self._time_s = min(dt, self._last_dt), dt, epoch.time_s
 
-        said = self._interpret(epoch, period_s)
+        said, upturned = self._known.interpret(epoch, period_s)
+        if upturned:
+            self._tracks = []
+        if said.signs:
+            self._known.learn_habits(said, [track.cloud for track in self._tracks])
         self._keep([track for track in self._tracks if not track.life.forgotten(said)])
-        self._learn_edges(dt, said)
+        likely = [track for track in self._tracks if track.life.score > 0]
+        if all(track.life.confirmed for track in likely):  # it is clear how many targets there are
+            self._known.learn_edges(said, [track.cloud for track in likely], dt)
         self._update_tracks(dt, said)
         shown = [track for track in self._tracks if track.life.shown]
-        seen = [self._see(track.cloud.states) for track in shown]
-        self._learn_nodes(said, shown, seen)
+        everyone = self._known.learn_nodes(said, [track.cloud for track in shown])
         if len(shown) < self._targets and said.signs:
-            self._look_for_another(said, shown, Crowd(seen).without(None) if seen else None)
+            self._look_for_another(said, shown, everyone)
         return self._estimates([track for track in self._tracks if track.life.shown])
 
     def smoothed(self) -> list[Estimate]:
@@ -132,82 +128,25 @@ class Tracker:
 
     def trust(self) -> list[NodeTrust]:
         """Each node's learned error rate, and whether it is good, reversed, stuck or random."""
-        return self._trust.report()
-
-    @property
-    def _edge(self) -> Edge:
-        return self._edges.edge if self._edges else Edge()
-
-    def _see(self, states: Floats, existence: float = 1.0) -> Presence:
-        return presence(self._field, states, self._edge.adding, existence)
-
-    def _learn_edges(self, dt: float, said: Said) -> None:
-        """Only while it is clear how many targets there are."""
-        likely = [track for track in self._tracks if track.life.score > 0]
-        if self._edges and likely and all(track.life.confirmed for track in likely):
-            clouds = [track.cloud for track in likely]
-            moved_m = dt * float(np.mean([math.hypot(*c.summary[2:4]) for c in clouds]))
-            forecasts = [self._see(cloud.predicted_states(dt)) for cloud in clouds]
-            self._edges.learn(said.epoch, forecasts, moved_m, said.power)
-
-    def _interpret(self, epoch: Epoch, period_s: float) -> Said:
-        said = interpret(epoch, period_s, self._trust)
-        if said.signs:
-            polarity = self._polarity.review(epoch, self._trust.channel)
-            if polarity is not None:
-                self._tracks, self._settled_trust = [], None
-                self._trust.assume(polarity)
-                said = interpret(epoch, period_s, self._trust)
-            self._learn_habits(said)
-        return said
-
-    def _learn_habits(self, said: Said) -> None:
-        """How often nodes say 0 or none of a moving target. Stops and an empty site mislead."""
-        abstention = self._shop.abstention
-        if not self._tracks:
-            abstention.forget()
-            self._reach.forget()
-        if all(track.cloud.summary.standing < 0.9 for track in self._tracks):
-            abstention.learn(said.zeros, said.signs)
-        self._reach.learn(said.epoch.sign)
-
-    def _evidence(
-        self, cloud: Cloud, dt: float, said: Said, rival: Presence | None, has_rivals: bool
-    ) -> Evidence:
-        field, abstention, edge = self._field, self._shop.abstention, self._edge
-        reach_tells = self._reach.informative and rival is None and said.zeros + said.signs > 0
-        place_matters = field.any_limited or field.any_near or abstention.informative or reach_tells
-        if rival is None and not place_matters:
-            return weigh(field, said, self._trust, abstention, edge, None, None)
-        own = self._see(cloud.predicted_states(dt))
-        evidence = weigh(field, said, self._trust, abstention, edge, own, rival)._replace(
-            has_rivals=has_rivals
-        )
-        if reach_tells:
-            moved_m = dt * cloud.summary.cruise * (1 - cloud.summary.standing) if dt else math.inf
-            reach = self._reach.footprints(said.epoch.sign, own.distance_m, moved_m, said.power)
-            evidence = evidence._replace(footprints=np.concatenate([evidence.footprints, reach]))
-        return evidence
+        return self._known.trust.report()
 
     def _update_tracks(self, dt: float, said: Said) -> None:
-        field, tracks = self._field, self._tracks
+        field, tracks, see = self._field, self._tracks, self._known.see
         survivors: list[_Track] = []
         shown = sum(track.life.shown for track in tracks)
         crowd = None
         if len(tracks) > 1:
-            crowd = Crowd(
-                [self._see(t.cloud.predicted_states(dt), t.life.existence) for t in tracks]
-            )
+            crowd = Crowd([see(t.cloud.predicted_states(dt), t.life.existence) for t in tracks])
         for index, track in enumerate(tracks):
             cloud, rival = track.cloud, crowd.without(index) if crowd else None
             if survivors and not track.life.shown:
                 # The candidate comes last, and gets no credit for a turn that a track has followed.
-                rival = Crowd([self._see(t.cloud.states) for t in survivors]).without(None)
+                rival = Crowd([see(t.cloud.states) for t in survivors]).without(None)
             has_rivals = shown > track.life.shown
-            evidence = self._evidence(cloud, dt, said, rival, has_rivals)
+            evidence = self._known.evidence(cloud, dt, said, rival)
             if evidence.heard and not (has_rivals or field.any_limited):
                 self._look_elsewhere(cloud)
-            log_ratio = cloud.update(dt, said, evidence, may_hide=field.any_limited)
+            log_ratio = cloud.update(dt, said, evidence, has_rivals, may_hide=field.any_limited)
             if cloud.hidden:
                 evidence = evidence._replace(heard=False)
             if any(cloud.summary.resembles(older.cloud.summary) for older in survivors):
@@ -231,7 +170,7 @@ class Tracker:
         if waiting is not None and waiting.life.promising:
             return
         found = None
-        if (clues := find_clues(field, said, self._trust, rival)) is not None:
+        if (clues := find_clues(field, said, self._known.trust, rival)) is not None:
             found = self._try(newborn(field, count, self._speed, clues, rng), said, rival)
         if found is None or found.life.score <= 0:
             if waiting is not None:
@@ -241,49 +180,31 @@ class Tracker:
                 found = self._try(companion(field, count, self._speed, places, rng), said, rival)
         if found is not None and (waiting is None or found.life.score > waiting.life.score + 1):
             if not self._tracks:
-                self._settled_trust = copy.deepcopy(self._trust)
+                self._known.begin_trial()
             self._tracks = [*shown, found]
 
     def _try(self, particles: Particles, said: Said, rival: Presence | None) -> _Track | None:
-        if rival is not None:
+        has_rivals = rival is not None
+        if has_rivals:
             hold_to_speed(particles)
         cloud = Cloud(particles, self._shop)
-        evidence = self._evidence(cloud, 0.0, said, rival, rival is not None)
-        lone = rival is None and not self._field.any_limited
-        life = Life.begin(cloud.update(0.0, said, evidence), said, evidence, lone, bool(rival))
+        evidence = self._known.evidence(cloud, 0.0, said, rival)
+        lone = not (has_rivals or self._field.any_limited)
+        log_ratio = cloud.update(0.0, said, evidence, has_rivals)
+        life = Life.begin(log_ratio, said, evidence, lone, has_rivals)
         return None if life is None else _Track(cloud, life)
 
     def _keep(self, tracks: list[_Track]) -> None:
-        """What only an unconfirmed track taught about the nodes goes when that track does."""
         if any(track.life.confirmed for track in tracks):
-            self._settled_trust = None
+            self._known.settle()
         elif self._tracks and not tracks:
-            if self._settled_trust is not None:
-                self._trust, self._settled_trust = self._settled_trust, None
-            if self._trust.mostly_distrusted:  # no track could start, so nothing could change that
-                self._trust = Trust(len(self._field.nodes))
+            self._known.retract()
         self._tracks = tracks
-
-    def _learn_nodes(self, said: Said, tracks: list[_Track], seen: list[Presence]) -> None:
-        field, sign = self._field, said.epoch.sign
-        blame = BLAME if field.any_limited and self._targets > 1 else 1.0
-        if seen and said.signs:
-            ahead, share = (
-                Crowd(seen).owners() if len(seen) > 1 else (seen[0].ahead, seen[0].in_range)
-            )
-            weight = 1 - max(track.cloud.summary.standing for track in tracks)
-            weight *= blame * min(1.0, said.signs / WITNESSES)
-            self._trust.learn_signs(sign, ahead, weight * share * (share > 0.8), said.power)
-        if field.any_limited:
-            everyone = Crowd(seen).without(None)
-            in_range = np.zeros(len(sign)) if everyone is None else everyone.in_range
-            heard = field.limited & (sign != NO_DATA)
-            self._trust.learn_sensing(said.sensed, heard, in_range, blame * said.power)
 
     def _estimates(self, tracks: list[_Track]) -> list[Estimate]:
         estimates = [self._estimate(track) for track in tracks]
-        if self._edges or len(tracks) > 1:
-            estimates = widen(estimates, self._edge.blur * self._field.typical_range_m)
+        if self._known.edges or len(tracks) > 1:
+            estimates = widen(estimates, self._known.edge.blur * self._field.typical_range_m)
         for track, estimate in zip(tracks, estimates, strict=True):
             if track.cloud.link is not None:
                 track.history.append((estimate, track.cloud.link))

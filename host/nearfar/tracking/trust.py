@@ -50,6 +50,7 @@ CHANGE = 1e-5  # the chance, at each report, that a node has become another kind
 _SURE = 0.95
 _ASSUMED_ODDS = 30.0
 _MIN_REPORTS = 10.0
+_STUBBORN = 30.0  # reports; a target with no track seldom stays by one node for longer
 _RATE_MEMORY = 2000.0  # reports
 
 
@@ -148,6 +149,7 @@ class Trust:
         self.clutter: Floats = np.full(node_count, 0.02)
         self._miss_counts = np.full(node_count, 20.0)
         self._clutter_counts = np.full(node_count, 100.0)
+        self._streaks = np.zeros((2, node_count))
 
     @property
     def error_rate(self) -> Floats:
@@ -204,15 +206,27 @@ class Trust:
             self._tally,
         )
 
-    def learn_sensing(self, sensed: Flags, heard: Flags, in_range: Floats, power: float) -> None:
-        """`in_range` is the chance that a tracked target is within each node's range."""
-        for rate, counts, applies, happened in (
-            (self.miss, self._miss_counts, heard & (in_range > 0.9), ~sensed),
-            (self.clutter, self._clutter_counts, heard & (in_range < 0.02), sensed),
+    def learn_sensing(
+        self, sensed: Flags, heard: Flags, in_range: Floats, power: float, blame: float
+    ) -> None:
+        """`in_range` is the chance that a tracked target is within each node's range.
+
+        Reports count only `blame` as much, until a node has erred very often in a row.
+        """
+        for rate, counts, streak, applies, erred in (
+            (self.miss, self._miss_counts, self._streaks[0], heard & (in_range > 0.9), ~sensed),
+            (
+                self.clutter,
+                self._clutter_counts,
+                self._streaks[1],
+                heard & (in_range < 0.02),
+                sensed,
+            ),
         ):
-            step = applies * power
+            np.copyto(streak, erred * (streak + power), where=applies)
+            step = applies * power * np.where(streak > _STUBBORN, 1.0, blame)
             np.minimum(counts + step, _RATE_MEMORY, out=counts)
-            np.clip(rate + (happened - rate) * step / counts, 0.005, 0.98, out=rate)
+            np.clip(rate + (erred - rate) * step / counts, 0.005, 0.98, out=rate)
 
     def report(self) -> list[NodeTrust]:
         beliefs = self._likelihoods * self._prior

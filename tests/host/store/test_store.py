@@ -32,6 +32,10 @@ def site(tmp_path):
     return small_site(tmp_path, tracking={"speed": 1.4})
 
 
+def subset(nodes, keep):
+    return Nodes(nodes.xy[keep], [nodes.names[i] for i in keep], range_m=nodes.range_m[keep])
+
+
 def save(site, pipeline):
     with closing(StoreWriter(site.store_path)) as writer:
         for batch in pipeline.take_batches():
@@ -61,7 +65,7 @@ def test_tracking_again_gives_the_live_track_across_a_kill_a_reload_and_a_clock_
         last_s, last_track = store.resume_point()
     pipeline = Pipeline(site, start_s=last_s + 0.002, offset_s=EPOCH_S, last_track=last_track)
     live += follow(pipeline, field, 30)
-    nodes = site.nodes.subset([8, 7, 6, 5, 4, 3, 2, 0])
+    nodes = subset(site.nodes, [8, 7, 6, 5, 4, 3, 2, 0])
     tracking = site.tracking.model_copy(update={"epoch_s": 0.7})
     changed = replace(site, nodes=nodes, numbers=wire_numbers(nodes, ""), tracking=tracking)
     live += (e for update in pipeline.reload(changed) for e in update.estimates)
@@ -130,7 +134,7 @@ def test_every_report_of_one_millisecond_is_kept_and_read_once_while_more_is_wri
             assert 1 + sum(1 for _ in reading) == 9002
             assert [bit.time_s for bit in store.reports(6.0, 7.0)] == [6.0, 7.0]
             assert len(store.bits(site.nodes, limit=10)) == 10
-            assert len(store.bits(site.nodes.subset([1, 2]))) == 0
+            assert len(store.bits(subset(site.nodes, [1, 2]))) == 0
             assert store.damage() == []
 
 

@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 
+from nearfar import offline
+from nearfar.nodes import Nodes
 from nearfar.reports import NOTHING
 from nearfar.scoring import score
-from nearfar_sim import scenarios
-from support.tracking import TOUR, along, error_m, follow, scatter
+from nearfar.tracks import ELLIPSE_95, Tracks
+from nearfar_sim import scenarios, yard
+from nearfar_sim.field import Field
+from support.tracking import TOUR, along, error_m, follow, make, scatter
 
 
 def together(nodes, *routes):
@@ -57,3 +61,59 @@ def test_a_target_beside_another_gets_its_own_track():
     result = score(follow(scene, targets=3), scene.truth, 15)
     assert result.right_count > 0.9
     assert result.matched_rmse_m < 4
+
+
+def test_targets_that_are_all_there_from_the_start_are_not_taken_for_wind():
+    routes = [(30, 30), (90, 40)], [(130, 40), (120, 100)], [(80, 130), (20, 120)]
+    scene = together(scatter(85, 160, range_m=40), *routes)
+    result = score(follow(scene, targets=3), scene.truth, 4)
+    assert result.right_count > 0.9
+    assert result.matched_rmse_m < 3
+
+
+def test_targets_too_close_to_tell_apart_are_both_in_an_ellipse():
+    held = []
+    for seed in range(3):
+        nodes = scatter(130, 200, seed, range_m=40)
+        scene = together(nodes, [(30, 90), (150, 90)], [(30, 92), (150, 92)])
+        tracks = follow(scene, targets=3)
+        miss = tracks.xy[:, None] - scene.xy[np.searchsorted(scene.time_s, tracks.time_s)]
+        squares = np.einsum("rki,rij,rkj->rk", miss, np.linalg.inv(tracks.covariance), miss)
+        held.append((squares[tracks.track == 1] < ELLIPSE_95).mean())
+    assert np.mean(held) > 0.8
+
+
+def test_smoothing_keeps_the_widening():
+    scene = together(scatter(130, 200, range_m=40), [(30, 90), (90, 90)], [(30, 92), (90, 92)])
+    tracker = make(scene.nodes, targets=3, keep_history=True)
+    live, smoothed = follow(scene, tracker), Tracks(tracker.smoothed())
+    assert smoothed.covariance[-1] == pytest.approx(live.covariance[-1], abs=1e-4)
+    assert np.linalg.eigvalsh(smoothed.covariance).min() > 0.5**2
+
+
+def test_levels_that_add_up_are_followed():
+    nodes, results = yard.yard_nodes(3), []
+    for seed in range(3):
+        targets = yard.yard_targets(3, seed)
+        bits = Field(nodes, targets, period_s=yard.EPOCH_S).bits(25)
+        updates = offline.updates(make(nodes, speed=yard.SPEED, targets=3), bits, len(nodes), 0.25)
+        tracks = Tracks(row for update in updates for row in update.estimates)
+        results.append(score(tracks, targets.truth(24), cutoff_m=6))
+    assert np.mean([result.matched_rmse_m for result in results]) < 1.5
+    assert np.mean([result.ellipse_coverage for result in results]) > 0.8
+
+
+def test_doppler_signs_with_a_window_are_not_taken_for_levels():
+    scene = together(scatter(130, 200, range_m=40), [(40, 60), (160, 60)], [(160, 150), (40, 150)])
+    assert score(follow(scene, window_s=0.5, targets=3), scene.truth, 10).matched_rmse_m < 1.5
+
+
+def test_misjudged_ranges_widen_the_ellipses():
+    told = scatter(130, 200, range_m=40)
+    real = Nodes(told.xy, range_m=40 * np.exp(np.random.default_rng(1).normal(0, 0.1, 130)))
+    least_sigma_m = []
+    for nodes in (told, real):
+        scene = along(nodes, [(30, 50), (170, 90), (60, 160)], period_s=0.5)
+        tracks = follow(scene, make(told, targets=2))
+        least_sigma_m.append(np.linalg.eigvalsh(tracks.covariance[-50:]).min() ** 0.5)
+    assert least_sigma_m[0] < 1 and least_sigma_m[1] > 2

@@ -14,7 +14,7 @@ from nearfar.tracking.footprints import apply_footprints, make_footprints
 from nearfar.tracking.models import GaussianMotion, MotionPrior
 from nearfar.tracking.particles import PARTICLE, normalise, resample, summarise
 from nearfar.tracking.pooling import pool_across
-from nearfar.tracking.steps import new_block
+from nearfar.tracking.steps import LANES, new_block
 
 XY = np.array([(0.0, 0.0), (9.0, 1.0), (4.0, 5.0), (6.5, 8.0), (1.0, 7.0), (5.5, 3.0)])
 SIGNS = np.array([-1, 1, -1, 1, 1, 1])
@@ -175,6 +175,18 @@ def test_a_footprint_matches_integration_over_a_grid(node, inside, outside):
     expected = weighted(xy, xy, posterior)
     assert evidence == pytest.approx(posterior.sum(), rel=0.04)
     assert found[[0, 1, 4, 5, 6]] == pytest.approx(expected[[0, 1, 4, 5, 6]], abs=0.07)
+
+
+def test_every_lane_of_every_block_gets_the_exact_mass_of_many_steps():
+    count, steps = 3 * LANES + 5, 60
+    particles = copies(count, 1e-12 * np.eye(3))
+    particles["x"], particles["y"], particles["log_weight"] = np.linspace(2, 18, count), 0.0, 0.0
+    field = Field(Nodes(np.zeros((steps, 2))), None)
+    footprints = make_footprints(field, np.ones(steps, bool), 10.0, 1.0, np.full(steps, 1e9), 1e6)
+    inside = np.array([math.erfc((x - 10) / math.sqrt(2)) / 2 for x in particles["x"]])
+    apply_footprints(particles, footprints, new_block())
+    expected = np.log(1e6 + (1e9 - 1e6) * inside)
+    assert particles["log_weight"] / steps == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize(("sign", "outcome"), [(0, ZERO), (1, RIGHT), (-1, WRONG)])

@@ -18,6 +18,7 @@ class Part(StrEnum):
     scale = "scale"
     faults = "faults"
     targets = "targets"
+    crowds = "crowds"
 
 
 def tracking(
