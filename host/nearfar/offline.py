@@ -69,7 +69,7 @@ def track(
     tracker = make_tracker(
         nodes, method, speed=speed, targets=targets, area=area, keep_history=smooth, seed=seed
     )
-    if warning := layout_warning(nodes):
+    if warning := layout_warning(nodes, targets):
         warnings.warn(warning, InputWarning, stacklevel=2)
     nodes.check_indices(reports.node)
     bits = to_bits(reports, speed=speed, nodes=nodes) if isinstance(reports, Readings) else reports

@@ -29,6 +29,7 @@ class Presence(NamedTuple):
     ahead: Floats  # the chance that the node is ahead of it
     distance_m: Floats
     distance_var: Floats
+    standing: Floats  # the chance that it stands
     # The rest are 0 unless signals add up at the node.
     level: Floats  # its power, over the least that the node senses
     trend: Floats  # in proportion to how fast that grows
@@ -76,15 +77,18 @@ def _signal(field: Field, states: Floats) -> Floats:
     return means
 
 
-def presence(field: Field, states: Floats, adding: bool, existence: float = 1.0) -> Presence:
+def presence(
+    field: Field, states: Floats, standing: float, adding: bool, existence: float = 1.0
+) -> Presence:
     """From `states` (S, 4), draws of a target's x, y, vx and vy. With `adding`, signals add up."""
     nodes = field.nodes
     out = np.zeros((len(Presence._fields), len(nodes)))
     _view(states, nodes.xy, nodes.range_m, nodes.near_m, field.facing, field.half_fov, out)
     out[:2] *= existence
+    out[5] = standing
     if adding:
         level, trend, square = existence * _signal(field, states)
-        out[5:, field.discs] = level, trend, square - trend**2
+        out[6:, field.discs] = level, trend, square - trend**2
     return Presence(*out)
 
 
@@ -95,13 +99,13 @@ def _merge(table: Floats, out: Floats) -> None:
     The nearer of two Gaussian distances gets its first two moments, as in Clark (1961).
     """
     for node in range(out.shape[1]):
-        in_range, near, ahead, distance, variance, level, trend, trend_var = out[:, node]
+        in_range, near, ahead, distance, variance, standing, level, trend, trend_var = out[:, node]
         trend_var += (_ROUGHNESS * trend) ** 2
         for other in table:
             chance, far, far_var = other[0, node], other[3, node], other[4, node]
             near += (1 - near) * other[1, node]
-            level, trend = level + other[5, node], trend + other[6, node]
-            trend_var += other[7, node] + (_ROUGHNESS * other[6, node]) ** 2
+            level, trend = level + other[6, node], trend + other[7, node]
+            trend_var += other[8, node] + (_ROUGHNESS * other[7, node]) ** 2
             if chance > 0:
                 sigma = math.sqrt(variance + far_var + (_TIE * far) ** 2 + 1e-18)
                 both, only_other = chance * in_range, chance * (1 - in_range)
@@ -111,14 +115,15 @@ def _merge(table: Floats, out: Floats) -> None:
                 square = wins * (far**2 + far_var) + (1 - wins) * (distance**2 + variance)
                 square -= gain * (far + distance)
                 ahead += wins * (other[2, node] - ahead)
+                standing += wins * (other[5, node] - standing)
                 distance += wins * (far - distance) - gain
                 variance = max(square - distance**2, 0.0)
             elif in_range == 0 and far < distance:
-                ahead, distance, variance = other[2, node], far, far_var
+                ahead, distance, variance, standing = other[2, node], far, far_var, other[5, node]
         if level > 0:
             in_range = max(in_range, normal_cdf((level - 1) / _ROUGHNESS))
             ahead = normal_cdf(trend / math.sqrt(trend_var + 1e-18))
-        merged = in_range, near, ahead, distance, variance, level, trend, trend_var
+        merged = in_range, near, ahead, distance, variance, standing, level, trend, trend_var
         for row, value in enumerate(merged):
             out[row, node] = value
 

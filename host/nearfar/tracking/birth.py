@@ -13,6 +13,7 @@ from nearfar.tracking.trust import Trust
 
 NO_CLUES: Floats = np.zeros((0, 3))
 _MAX_CLUES = 64
+_SMALLEST_CLUE = 1e-6  # of the site
 _FEWEST_WITNESSES = 3  # fewer unranged nodes than this, sensing something, are strays
 _CLUTTERED = 0.3  # a node that senses nothing real this often starts no track
 _BLIND_SHARE = 0.1  # drawn over the whole area even where there are clues
@@ -44,8 +45,9 @@ def find_clues(field: Field, said: Said, trust: Trust, rival: Presence | None) -
     if not limited.any() and witnesses < min(_FEWEST_WITNESSES, len(field.nodes)):
         return None
     nodes = field.nodes
-    reach_m = np.where(limited, np.minimum(nodes.range_m, field.extent_m), np.nan)
+    reach_m = np.where(limited, nodes.range_m, np.nan)
     reach_m = np.where(field.has_near & (said.epoch.near == 1), nodes.near_m, reach_m)
+    reach_m = np.clip(reach_m, _SMALLEST_CLUE * field.extent_m, field.extent_m)
     clues: Floats = np.column_stack([nodes.xy, reach_m])[np.isfinite(reach_m)]
     return clues
 
@@ -82,7 +84,7 @@ def companion(
 
     Such a target changes too few bits in an epoch to stand out among all that could be anywhere.
     """
-    radius_m = min(_COMPANY * float(np.median(field.nodes.range_m)), field.extent_m / 4)
+    radius_m = min(_COMPANY * field.typical_range_m, field.extent_m / 4)
     xy = _in_discs(np.column_stack([places, np.full(len(places), radius_m)]), count, rng)
     return _particles(field, xy, np.full(2, _DISC_WIDTH * radius_m), speed, rng)
 

@@ -143,7 +143,7 @@ class Cloud:
             beats,
             said.memory_s,
             -math.expm1(-dt / FOLLOW_S) if shop.learns_speed else 0.0,
-            math.exp(min(max(evidence.log_standing - log_moving, -30.0), 30.0)),
+            math.exp(min(max(evidence.log_stop - log_moving, -30.0), 30.0)),
             # The fewer the signs, the less they know of the heading than the prediction does.
             min(0.5, float(np.abs(evidence.log_odds).sum()) / 40),
             shop.heading_mass,

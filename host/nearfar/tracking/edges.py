@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.reports import NOTHING, STEADY, Epoch
+from nearfar.reports import NOTHING, Epoch
 from nearfar.tracking.association import Presence
 from nearfar.tracking.field import Field
 
@@ -39,10 +39,16 @@ class Edges:
         self._discs = field.discs
         self._range_m = field.nodes.range_m[field.discs]
         self._log_fit = np.zeros((2, len(_BLURS)))
-        self._counts = np.zeros(2)  # of zeros, and of all reports that sense something
         self.edge = Edge()
 
-    def learn(self, epoch: Epoch, forecasts: list[Presence], moved_m: float, power: float) -> None:
+    def learn(
+        self,
+        epoch: Epoch,
+        forecasts: list[Presence],
+        moved_m: float,
+        power: float,
+        zero_share: float,
+    ) -> None:
         """Score an epoch's reports against tracks that have not yet seen them."""
         table = np.array([(each.distance_m, each.distance_var) for each in forecasts])
         distance_m, variance = table[..., self._discs].swapaxes(0, 1)
@@ -57,10 +63,7 @@ class Edges:
         # A target that hardly moves only repeats what the last epoch showed.
         weight = min(power, moved_m / (_FRESH_AFTER * float(self._range_m.mean())))
         self._log_fit += weight * (_CREDIT * np.log(chance).sum(axis=-1) - self._log_fit / _MEMORY)
-        self._counts += (sign == STEADY).sum(), (sign < NOTHING).sum()
-        self.edge = self._believed(
-            epoch.window_s > 0 and self._counts[0] > _LEVEL_ZEROS * self._counts[1]
-        )
+        self.edge = self._believed(epoch.window_s > 0 and zero_share > _LEVEL_ZEROS)
 
     def _believed(self, like_levels: bool) -> Edge:
         log_belief = _LOG_PRIOR + self._log_fit

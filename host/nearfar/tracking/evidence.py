@@ -46,7 +46,8 @@ class Said(NamedTuple):
 class Evidence(NamedTuple):
     log_odds: Floats
     log_all_ahead: float
-    log_standing: float
+    log_standing: float  # leaving out the nodes whose footprints hold it
+    log_stop: float  # the same with them, roughly: a guide for drawing particles
     footprints: np.ndarray
     abstainers: np.ndarray  # the nodes whose 0 or sign says how far abeam the target is
     typical_distance_m: float  # from the target to the nodes that sense it
@@ -102,6 +103,7 @@ def weigh(
             logs[0] - logs[1],
             log_ahead,
             log_standing,
+            log_standing,
             _NO_FOOTPRINTS,
             np.zeros(0, dtype=np.intp),
             field.extent_m,
@@ -110,28 +112,35 @@ def weigh(
             max(log_ahead, log_behind, log_standing),
         )
 
-    staircase, share, footprints = _share_out(field, said, trust, edge, own, rival)
-    logs = power * np.log(staircase)
     contrast = trust.channel[:, 0] - trust.channel[:, 1]
-    share *= np.abs(contrast) > TRUSTED
-    zeros, signs = float(share @ (sign == STEADY)), float(share @ (np.abs(sign) == 1))
-    log_standing = power * abstention.log_standing(zeros, signs)
+    trusted = np.abs(contrast) > TRUSTED
+    log_still = np.where(
+        sign == STEADY, abstention.log_standing(1, 0), abstention.log_standing(0, 1)
+    )
+    log_still *= trusted & said.sensed
+    staircase, share, contested, footprints = _share_out(
+        field, said, trust, edge, own, rival, np.exp(log_still)
+    )
+    logs = power * np.log(staircase)
+    share *= trusted
+    log_stop = power * float(share @ log_still)
     log_ahead, log_behind = logs[:, ~field.limited].sum(axis=1).tolist()
     abstainers = np.flatnonzero((share > 0.7) & (contrast > 0))
     abstainers = abstainers[np.argsort(own.distance_m[abstainers])[:_MAX_ABSTAINERS]]
     return Evidence(
         logs[0] - logs[1],
         float(logs[0].sum()),
-        log_standing,
+        power * float(share @ (log_still * ~contested)),
+        log_stop,
         footprints,
         abstainers if abstention.informative else abstainers[:0],
         float(own.distance_m @ share / (share.sum() + 1e-9)),
-        zeros + signs > 0.5,
+        bool(share.sum() > 0.5),
         log_behind,
         max(
             log_ahead,
             log_behind,
-            _log_noisy(field, said, trust, own, rival) if field.any_limited else log_standing,
+            _log_noisy(field, said, trust, own, rival) if field.any_limited else log_stop,
         ),
     )
 
@@ -141,7 +150,8 @@ def _log_noisy(
 ) -> float:
     """For wind or rain: all ranged nodes sense at random, as often as they do in this epoch.
 
-    Only what that gains in the track's range counts. Elsewhere there may be more targets.
+    What that gains beyond the track's range counts only if nearly all nodes sense. Otherwise there
+    may just be more targets.
     """
     free = field.limited & (said.epoch.sign <= NOTHING)
     if rival is not None:
@@ -151,7 +161,8 @@ def _log_noisy(
         sensed, clutter = said.sensed[nodes], trust.clutter[nodes]
         rate = np.maximum(np.count_nonzero(sensed) / max(len(sensed), 1), clutter)
         log_ratios += [np.log(np.where(sensed, rate / clutter, (1 - rate) / (1 - clutter))).sum()]
-    return said.power * float(log_ratios[0] - log_ratios[1])
+    everywhere = np.count_nonzero(said.sensed & free) / max(np.count_nonzero(free), 1)
+    return said.power * float(log_ratios[0] - (1 - everywhere**6) * log_ratios[1])
 
 
 def _contest(own: Presence, rival: Presence) -> Floats:
@@ -164,9 +175,18 @@ def _contest(own: Presence, rival: Presence) -> Floats:
 
 
 def _share_out(
-    field: Field, said: Said, trust: Trust, edge: Edge, own: Presence, rival: Presence | None
-) -> tuple[Floats, Floats, np.ndarray]:
-    """The staircase's (2, N) factors, the track's share of each node, and the footprints."""
+    field: Field,
+    said: Said,
+    trust: Trust,
+    edge: Edge,
+    own: Presence,
+    rival: Presence | None,
+    still: Floats,
+) -> tuple[Floats, Floats, Flags, np.ndarray]:
+    """The staircase's (2, N) factors, the track's share of each node, the nodes that a rival may
+    have, and the footprints. `still` is each report's chance for a standing target over a moving
+    one.
+    """
     nodes, power, sensed = field.nodes, said.power, said.sensed
     taken, by_rival, share = np.zeros(len(nodes)), np.ones(len(nodes)), np.ones(len(nodes))
     range_m = np.minimum(nodes.range_m, 1e9)
@@ -175,6 +195,7 @@ def _share_out(
         taken, share = rival.in_range, _contest(own, rival)
         side = _RIVAL_DOUBT + (1 - 2 * _RIVAL_DOUBT) * rival.ahead
         by_rival = side * said.likelihoods[0] + (1 - side) * said.likelihoods[1]
+        by_rival += rival.standing * (still - by_rival)
         # Where signals add up, the track need only make up what the rivals' level lacks.
         stretch = np.maximum(1 - rival.level, _MOST_STRETCH**-2) ** -0.5
         range_m, blur_m = range_m * stretch, blur_m * stretch**3
@@ -200,6 +221,9 @@ def _share_out(
     staircase = np.where(share > 0, staircase / staircase.mean(axis=0), 1.0)
 
     contested = sensed & reached & (taken > 0.02)
+    # A standing track must not be paid for zeros that a standing rival explains.
+    nearest_still = np.where(contested, (1 - miss) * still / without, np.nan)
+    shared_still = (1 - taken) * nearest_still + taken * (1 - miss) * by_rival / without
     ranges = make_footprints(
         field,
         reached & field.limited | contested,
@@ -208,18 +232,23 @@ def _share_out(
         (in_range / staircase) ** power,
         staircase**-power,
         sectors=True,
+        standing=shared_still**power,
     )
     parts = [ranges]
     if rival is not None:
-        contested &= rival.level == 0
         blur_m = np.sqrt(rival.distance_var) + edge.blur * rival.distance_m
-        radius_m = np.minimum(rival.distance_m, range_m)
-        parts += [
-            make_footprints(field, contested, radius_m, blur_m, (nearest / in_range) ** power)
-        ]
+        handover = make_footprints(
+            field,
+            contested & (rival.level == 0),
+            np.minimum(rival.distance_m, range_m),
+            blur_m,
+            (nearest / in_range) ** power,
+            standing=(nearest_still / shared_still) ** power,
+        )
+        parts.append(handover)
     if field.any_near:
         parts += [_near_footprints(field, said, nearest_m, rival)]
-    return staircase, share, np.concatenate(parts)
+    return staircase, share, contested, np.concatenate(parts)
 
 
 def _near_footprints(

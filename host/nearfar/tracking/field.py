@@ -23,14 +23,16 @@ class Field:
         self.order = sort_nodes(nodes.xy)
         self.limited = np.isfinite(nodes.range_m) | (nodes.fov_deg < 360)
         self.any_limited = bool(self.limited.any())
-        self.discs = np.isfinite(nodes.range_m) & (nodes.fov_deg >= 360)
         self.has_near = np.isfinite(nodes.near_m)
         self.any_near = bool(self.has_near.any())
         self.facing = np.radians(90 - nodes.facing_deg)
         self.half_fov = np.radians(nodes.fov_deg) / 2
         self.area = _around(nodes) if area is None else _checked(area)
         self.extent_m = max(self.area[2] - self.area[0], self.area[3] - self.area[1])
-        self.typical_range_m = min(float(np.median(nodes.range_m)), self.extent_m)
+        span_m = min(math.hypot(*np.ptp(nodes.xy, axis=0)) or _LONE_NODE_M, self.extent_m)
+        ranged = nodes.range_m < span_m  # a longer range has no edge among the nodes
+        self.discs = ranged & (nodes.fov_deg >= 360)
+        self.typical_range_m = float(np.median(nodes.range_m[ranged])) if ranged.any() else span_m
         # Rounding the heading to the table's moves the cut at a typical node by this much.
         self.cut_blur_m = HEADING_STEP / math.sqrt(12) * self.extent_m / 4
 

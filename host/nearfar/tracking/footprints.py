@@ -45,8 +45,12 @@ def make_footprints(
     inside: Floats,
     outside: Floats | float = 1.0,
     sectors: bool = False,
+    standing: Floats | None = None,
 ) -> np.ndarray:
-    """Records for the `picked` nodes. Factors are (N,), or (2, N) for the node ahead and behind."""
+    """Records for the `picked` nodes. Factors are (N,), or (2, N) for the node ahead and behind.
+
+    `standing` is the factor for a standing target inside, where it is not NaN.
+    """
     at = np.flatnonzero(picked)
     footprints = np.empty(len(at), dtype=FOOTPRINT)
     columns = np.empty((6, len(picked)))
@@ -61,6 +65,8 @@ def make_footprints(
     # A standing target is in no staircase, and so has no guess of the staircase's to divide out.
     sides = columns[2:4] / columns[4:]
     footprints["inside_standing"] = (sides[0] + sides[1]) / 2
+    if standing is not None:
+        np.copyto(footprints["inside_standing"], standing[at], where=~np.isnan(standing[at]))
     return footprints
 
 

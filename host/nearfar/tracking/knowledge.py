@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats
 from nearfar.reports import NO_DATA, Epoch
 from nearfar.tracking.abstention import Abstention
 from nearfar.tracking.association import Crowd, Presence, presence
@@ -51,8 +50,10 @@ class Knowledge:
         self.trust.assume(polarity)
         return interpret(epoch, period_s, self.trust), True
 
-    def see(self, states: Floats, existence: float = 1.0) -> Presence:
-        return presence(self._field, states, self.edge.adding, existence)
+    def see(self, cloud: Cloud, dt: float = 0.0, existence: float = 1.0) -> Presence:
+        """The cloud's target, `dt` seconds on."""
+        states, standing = cloud.predicted_states(dt), cloud.summary.standing
+        return presence(self._field, states, standing, self.edge.adding, existence)
 
     def evidence(self, cloud: Cloud, dt: float, said: Said, rival: Presence | None) -> Evidence:
         field, abstention = self._field, self._abstention
@@ -60,7 +61,7 @@ class Knowledge:
         place_matters = field.any_limited or field.any_near or abstention.informative or reach_tells
         if rival is None and not place_matters:
             return weigh(field, said, self.trust, abstention, self.edge, None, None)
-        own = self.see(cloud.predicted_states(dt))
+        own = self.see(cloud, dt)
         evidence = weigh(field, said, self.trust, abstention, self.edge, own, rival)
         if reach_tells:
             moved_m = dt * cloud.summary.cruise * (1 - cloud.summary.standing) if dt else math.inf
@@ -81,13 +82,14 @@ class Knowledge:
         """From the clouds of all targets, before they are updated."""
         if self.edges and clouds:
             speed = np.mean([math.hypot(cloud.summary.vx, cloud.summary.vy) for cloud in clouds])
-            forecasts = [self.see(cloud.predicted_states(dt)) for cloud in clouds]
-            self.edges.learn(said.epoch, forecasts, dt * float(speed), said.power)
+            forecasts = [self.see(cloud, dt) for cloud in clouds]
+            zero_share = self._abstention.zero_share
+            self.edges.learn(said.epoch, forecasts, dt * float(speed), said.power, zero_share)
 
     def learn_nodes(self, said: Said, clouds: list[Cloud]) -> Presence | None:
         """Judge the nodes by updated clouds. Gives all of those, merged."""
         field, sign = self._field, said.epoch.sign
-        seen = [self.see(cloud.states) for cloud in clouds]
+        seen = [self.see(cloud) for cloud in clouds]
         crowd = Crowd(seen)
         everyone = crowd.without(None)
         if seen and said.signs:
@@ -98,7 +100,8 @@ class Knowledge:
         if field.any_limited:
             in_range = np.zeros(len(sign)) if everyone is None else everyone.in_range
             heard = field.limited & (sign != NO_DATA)
-            self.trust.learn_sensing(said.sensed, heard, in_range, said.power, self._blame)
+            blame = self._blame if clouds else 1.0  # a first target is found at once
+            self.trust.learn_sensing(said.sensed, heard, in_range, said.power, blame)
         return everyone
 
     # What only an unconfirmed track taught about the nodes goes when that track does.

@@ -26,6 +26,8 @@ _RIVAL_BIRTH = -2.0  # beside another target, evidence for a new one comes slowl
 _RIVAL_CONFIRM = 9.0  # and so does confirmation, which upkeep already makes harder
 _LOSS_RATE = 10.0  # the most that a confirmed track loses in a second, or in a window
 _UPKEEP, _HIDDEN_UPKEEP = 0.04, 0.1  # shares of that, lost anyway beside a rival
+_TWIN_RATE = 1.0  # what a track must earn, each second, to be more than a copy of an older one
+_TWIN_S = 15.0  # a track that was distinct for much longer has shown that it is no copy
 _EDGE_HASTE = 2.5
 _LEAVING_S = 10.0
 _COAST_S = 30.0
@@ -38,7 +40,7 @@ class Life:
     confirmed: bool = False
     shown: bool = False
     leaving_s: float = 0.0
-    age_s: float = 0.0
+    distinct_s: float = 0.0  # time in which it resembled no older track
 
     @classmethod
     def begin(
@@ -74,6 +76,12 @@ class Life:
         longest_s = max(_COAST_S, 3 * said.epoch.window_s, 3 * said.period_s)
         return said.epoch.time_s - self.heard_s > longest_s
 
+    def twin_cost(self, dt: float, twin: bool) -> float:
+        """What an epoch costs a track that is, or is not, a `twin` of an older one."""
+        self.distinct_s += 0.0 if twin else dt
+        proven_s = self.distinct_s if self.promising else 0.0
+        return twin * _TWIN_RATE * min(dt, 1.0) * math.exp(-proven_s / _TWIN_S)
+
     def goes_on(
         self,
         log_ratio: float,
@@ -88,7 +96,6 @@ class Life:
         if log_ratio == -math.inf:
             return False
         epoch, lone = said.epoch, not (has_rivals or field.any_limited)
-        self.age_s += dt
         at_edge = field.at_edge(summary.x, summary.y)
         most_lost = _LOSS_RATE * min(dt / max(1.0, epoch.window_s), 1.0)
         gain = log_ratio

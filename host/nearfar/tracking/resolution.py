@@ -9,6 +9,7 @@ import math
 
 from nearfar.tracks import Estimate
 
+UNLEARNED_BLUR = 0.025  # of the range, where no node has a round edge to learn from
 _UNRESOLVED = 1.5  # edge blurs: the least standard deviation of a position
 _CONFUSED = 6.0  # edge blurs: the distance within which two tracks are easily mixed up
 _MIX_UP = 0.25  # the chance of that, for tracks in one place

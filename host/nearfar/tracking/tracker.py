@@ -24,13 +24,11 @@ from nearfar.tracking.knowledge import Knowledge
 from nearfar.tracking.life import Life
 from nearfar.tracking.models import GaussianMotion, MotionPrior
 from nearfar.tracking.particles import Particles
-from nearfar.tracking.resolution import widen
+from nearfar.tracking.resolution import UNLEARNED_BLUR, widen
 from nearfar.tracking.smoother import Link, smooth
 from nearfar.tracks import Estimate
 
 MAX_TARGETS = 16
-TWIN_RATE = 1.0  # what a track must earn, each second, to be more than a copy of an older one
-TWIN_S = 15.0  # a track much older than this has shown that it is no copy
 # This often, this share of a lone track's particles allow for this chance that it is lost.
 TELEPORT_EVERY_S, TELEPORT_SHARE, TELEPORT_CHANCE = 3.0, 0.04, 3e-4
 _BRIEFEST_VISIT_S = 0.05
@@ -136,12 +134,12 @@ class Tracker:
         shown = sum(track.life.shown for track in tracks)
         crowd = None
         if len(tracks) > 1:
-            crowd = Crowd([see(t.cloud.predicted_states(dt), t.life.existence) for t in tracks])
+            crowd = Crowd([see(t.cloud, dt, t.life.existence) for t in tracks])
         for index, track in enumerate(tracks):
             cloud, rival = track.cloud, crowd.without(index) if crowd else None
             if survivors and not track.life.shown:
                 # The candidate comes last, and gets no credit for a turn that a track has followed.
-                rival = Crowd([see(t.cloud.states) for t in survivors]).without(None)
+                rival = Crowd([see(t.cloud) for t in survivors]).without(None)
             has_rivals = shown > track.life.shown
             evidence = self._known.evidence(cloud, dt, said, rival)
             if evidence.heard and not (has_rivals or field.any_limited):
@@ -149,8 +147,8 @@ class Tracker:
             log_ratio = cloud.update(dt, said, evidence, has_rivals, may_hide=field.any_limited)
             if cloud.hidden:
                 evidence = evidence._replace(heard=False)
-            if any(cloud.summary.resembles(older.cloud.summary) for older in survivors):
-                log_ratio -= TWIN_RATE * min(dt, 1.0) * math.exp(-track.life.age_s / TWIN_S)
+            twin = any(cloud.summary.resembles(older.cloud.summary) for older in survivors)
+            log_ratio -= track.life.twin_cost(dt, twin)
             if track.life.goes_on(log_ratio, dt, said, evidence, cloud.summary, field, has_rivals):
                 survivors.append(track)
         self._keep(survivors)
@@ -204,7 +202,8 @@ class Tracker:
     def _estimates(self, tracks: list[_Track]) -> list[Estimate]:
         estimates = [self._estimate(track) for track in tracks]
         if self._known.edges or len(tracks) > 1:
-            estimates = widen(estimates, self._known.edge.blur * self._field.typical_range_m)
+            blur = self._known.edge.blur if self._known.edges else UNLEARNED_BLUR
+            estimates = widen(estimates, blur * self._field.typical_range_m)
         for track, estimate in zip(tracks, estimates, strict=True):
             if track.cloud.link is not None:
                 track.history.append((estimate, track.cloud.link))

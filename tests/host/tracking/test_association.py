@@ -9,11 +9,11 @@ from nearfar.tracking.field import Field
 from nearfar.tracking.resolution import widen
 from nearfar.tracks import Estimate
 
-NODE = Field(Nodes([(0.0, 0.0)], range_m=10), None)
+NODE = Field(Nodes([(0.0, 0.0), (100, 100)], range_m=10), None)
 
 
 def at_one_node(*values):
-    return Presence(*np.array([*values, 0, 0, 0], dtype=float)[:, None])
+    return Presence(*np.array([*values, 0, 0, 0, 0], dtype=float)[:, None])
 
 
 @pytest.mark.parametrize("chances", [(1, 1), (0.9, 0.5), (0, 0.7), (0.7, 0)])
@@ -34,9 +34,11 @@ def test_two_rivals_merge_as_sampling_says(chances):
 @pytest.mark.parametrize("adding", [False, True])
 def test_two_targets_out_of_range_are_sensed_only_if_their_signals_add(adding):
     coming, going = np.array([[(11.0, 0, -1, 0)], [(0, 12, 0, 3)]])
-    merged = Crowd([presence(NODE, states, adding) for states in (coming, going)]).without(None)
-    assert merged.in_range == pytest.approx(float(adding), abs=0.01)
-    assert merged.ahead == pytest.approx(1 - adding, abs=0.01)  # the faster outweighs the nearer
+    merged = Crowd([presence(NODE, states, 0.0, adding) for states in (coming, going)]).without(
+        None
+    )
+    assert merged.in_range[0] == pytest.approx(float(adding), abs=0.01)
+    assert merged.ahead[0] == pytest.approx(1 - adding, abs=0.01)  # the faster outweighs the nearer
 
 
 def test_close_tracks_are_widened_towards_each_other_and_far_ones_are_not():

@@ -7,6 +7,7 @@ from nearfar import offline
 from nearfar.nodes import Nodes
 from nearfar.reports import NOTHING
 from nearfar.scoring import score
+from nearfar.tracking.layout import layout_warning
 from nearfar.tracks import ELLIPSE_95, Tracks
 from nearfar_sim import scenarios, yard
 from nearfar_sim.field import Field
@@ -117,3 +118,30 @@ def test_misjudged_ranges_widen_the_ellipses():
         tracks = follow(scene, make(told, targets=2))
         least_sigma_m.append(np.linalg.eigvalsh(tracks.covariance[-50:]).min() ** 0.5)
     assert least_sigma_m[0] < 1 and least_sigma_m[1] > 2
+
+
+@pytest.mark.parametrize("window_s", [0.0, 2.0])
+def test_a_target_that_stops_stays_one_track(window_s):
+    nodes = scatter(85, 160, range_m=40)
+    walking = together(nodes, [(30, 40), (130, 50)], [(130, 130), (30, 110)])
+    xy, velocity = walking.xy.copy(), walking.velocity.copy()
+    xy[40:, 0], velocity[40:, 0] = xy[40, 0], 0.0
+    scene = scenarios.observe(nodes, walking.time_s, xy, velocity, 0.05)
+    result = score(follow(scene, window_s=window_s, targets=4), scene.truth, 10)
+    assert result.right_count > 0.95
+    assert result.matched_rmse_m < 3
+
+
+@pytest.mark.parametrize("range_m", [1000.0, np.where(np.arange(85) % 2, 40, np.inf)])
+def test_long_ranges_do_not_widen_a_lone_ellipse(range_m):
+    scene = along(scatter(85, range_m=range_m), TOUR)
+    sizes = [
+        np.median(follow(scene, targets=most).covariance.trace(axis1=1, axis2=2)) for most in (1, 2)
+    ]
+    assert sizes[1] < 3 * sizes[0]
+
+
+def test_several_targets_among_nodes_that_all_sense_them_get_a_warning():
+    assert "hide one another" in layout_warning(scatter(20, 30, range_m=25), targets=2)
+    assert layout_warning(scatter(20, 30, range_m=25)) is None
+    assert layout_warning(yard.yard_nodes(3), targets=3) is None

@@ -41,3 +41,8 @@ def demo(
             "Position error: {position_rmse_m:.2f} m RMS in a yard {field_width_m:.0f} m wide. "
             "The 95 % ellipse held the truth in {ellipse_coverage:.0%} of epochs.".format(**summary)
         )
+        if targets > 1:
+            print(
+                "{tracks} tracks for {targets} targets; "
+                "their number was right in {right_count:.0%} of epochs.".format(**summary)
+            )

@@ -101,4 +101,4 @@ def _errors(tracks: Tracks, truth: Truth) -> Summary:
     """Over the whole run, the first guesses included."""
     names = ("position_rmse_m", "position_median_m", "ellipse_coverage", "time_covered")
     result = score(tracks, truth)
-    return {name: getattr(result, name) for name in (*names, "targets", "tracks")}
+    return {name: getattr(result, name) for name in (*names, "targets", "tracks", "right_count")}
