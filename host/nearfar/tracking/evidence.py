@@ -25,6 +25,7 @@ INDEPENDENT_PER_WINDOW = 1.8  # reports' worth of news in one trend window
 _NEAR_BLUR = 0.15  # of the radius
 _NEAR_MISS, _NEAR_CLUTTER = 0.1, 0.03
 _RIVAL_DOUBT = 0.02  # a rival's predicted side is never taken as certain
+_MAY_STAND = 0.1
 _MOST_STRETCH = 2.5  # of a range, by the levels of rivals
 _MAX_ABSTAINERS = 24
 _NO_FOOTPRINTS = np.zeros(0, dtype=FOOTPRINT)
@@ -118,7 +119,7 @@ def weigh(
         sign == STEADY, abstention.log_standing(1, 0), abstention.log_standing(0, 1)
     )
     log_still *= trusted & said.sensed
-    staircase, share, contested, footprints = _share_out(
+    staircase, share, stilled, footprints = _share_out(
         field, said, trust, edge, own, rival, np.exp(log_still)
     )
     logs = power * np.log(staircase)
@@ -130,7 +131,7 @@ def weigh(
     return Evidence(
         logs[0] - logs[1],
         float(logs[0].sum()),
-        power * float(share @ (log_still * ~contested)),
+        power * float(share @ (log_still * ~stilled)),
         log_stop,
         footprints,
         abstainers if abstention.informative else abstainers[:0],
@@ -161,7 +162,7 @@ def _log_noisy(
         sensed, clutter = said.sensed[nodes], trust.clutter[nodes]
         rate = np.maximum(np.count_nonzero(sensed) / max(len(sensed), 1), clutter)
         log_ratios += [np.log(np.where(sensed, rate / clutter, (1 - rate) / (1 - clutter))).sum()]
-    everywhere = np.count_nonzero(said.sensed & free) / max(np.count_nonzero(free), 1)
+    everywhere = float(said.sensed[free].mean()) if free.any() else 0.0
     return said.power * float(log_ratios[0] - (1 - everywhere**6) * log_ratios[1])
 
 
@@ -183,8 +184,8 @@ def _share_out(
     rival: Presence | None,
     still: Floats,
 ) -> tuple[Floats, Floats, Flags, np.ndarray]:
-    """The staircase's (2, N) factors, the track's share of each node, the nodes that a rival may
-    have, and the footprints. `still` is each report's chance for a standing target over a moving
+    """The staircase's (2, N) factors, the track's share of each node, the nodes that a standing rival
+    may have, and the footprints. `still` is each report's chance for a standing target over a moving
     one.
     """
     nodes, power, sensed = field.nodes, said.power, said.sensed
@@ -222,7 +223,8 @@ def _share_out(
 
     contested = sensed & reached & (taken > 0.02)
     # A standing track must not be paid for zeros that a standing rival explains.
-    nearest_still = np.where(contested, (1 - miss) * still / without, np.nan)
+    stilled = contested & (rival.standing > _MAY_STAND if rival is not None else False)
+    nearest_still = np.where(stilled, (1 - miss) * still / without, np.nan)
     shared_still = (1 - taken) * nearest_still + taken * (1 - miss) * by_rival / without
     ranges = make_footprints(
         field,
@@ -248,7 +250,7 @@ def _share_out(
         parts.append(handover)
     if field.any_near:
         parts += [_near_footprints(field, said, nearest_m, rival)]
-    return staircase, share, contested, np.concatenate(parts)
+    return staircase, share, stilled, np.concatenate(parts)
 
 
 def _near_footprints(
