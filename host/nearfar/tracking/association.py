@@ -84,7 +84,8 @@ def presence(
     nodes = field.nodes
     out = np.zeros((len(Presence._fields), len(nodes)))
     _view(states, nodes.xy, nodes.range_m, nodes.near_m, field.facing, field.half_fov, out)
-    out[:2] *= existence
+    if existence != 1:
+        out[:2] *= existence
     out[5] = standing
     if adding:
         level, trend, square = existence * _signal(field, states)
@@ -146,8 +147,6 @@ class Crowd:
     def owners(self) -> tuple[Floats, Floats]:
         """For each node: the chance that it is ahead of its likeliest target, and that it has that
         target clearly to itself."""
-        if len(self._table) == 1:
-            return self._table[0, 2], self._table[0, 0]
         distance_m, sigma_m = self._table[:, 3], np.sqrt(self._table[:, 4])
         shares = self._table[:, 0].copy()
         for track in range(len(shares)):

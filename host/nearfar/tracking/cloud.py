@@ -102,6 +102,8 @@ class Cloud:
         self._describe()
 
     def predicted_states(self, dt: float) -> Floats:
+        if not dt:
+            return self.states
         states = self.states.copy()
         states[:, :2] += dt * states[:, 2:]
         return states

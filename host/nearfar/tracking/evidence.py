@@ -184,9 +184,10 @@ def _share_out(
     rival: Presence | None,
     still: Floats,
 ) -> tuple[Floats, Floats, Flags, np.ndarray]:
-    """The staircase's (2, N) factors, the track's share of each node, the nodes that a standing rival
-    may have, and the footprints. `still` is each report's chance for a standing target over a moving
-    one.
+    """The staircase's (2, N) factors, the track's share of each node, the nodes that a standing
+    rival may have, and the footprints.
+
+    `still` is each report's chance for a standing target, over that for a moving one.
     """
     nodes, power, sensed = field.nodes, said.power, said.sensed
     taken, by_rival, share = np.zeros(len(nodes)), np.ones(len(nodes)), np.ones(len(nodes))

@@ -13,7 +13,7 @@ import numpy as np
 from nearfar.arrays import Area, Flags, Floats
 from nearfar.tracking.field import Field
 from nearfar.tracking.particles import Particles, compiled
-from nearfar.tracking.steps import LANES, Block, load, store, take_step
+from nearfar.tracking.steps import FARTHEST, LANES, Block, load, store, take_step
 
 FOOTPRINT = np.dtype(
     [
@@ -117,9 +117,23 @@ def apply_footprints(particles: Particles, footprints: np.ndarray, block: Block)
 
 
 @compiled
+def _all_inside(particles: Particles, first: int, area: Area, blur: float) -> bool:
+    """Whether no particle of a block is within reach of a side."""
+    for i in range(first, min(first + LANES, len(particles))):
+        p = particles[i]
+        across, up = min(p.x - area[0], area[2] - p.x), min(p.y - area[1], area[3] - p.y)
+        room = min(across / math.sqrt(p.xx + blur * blur), up / math.sqrt(p.yy + blur * blur))
+        if not room > FARTHEST:
+            return False
+    return True
+
+
+@compiled
 def apply_area(particles: Particles, area: Area, blur: float, outside: float, b: Block) -> None:
     """Multiply by `outside` the weight of whatever lies beyond each side of `area`."""
     for first in range(0, len(particles), LANES):
+        if _all_inside(particles, first, area, blur):
+            continue
         load(b, particles, first)
         for side, (gx, gy) in enumerate(((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0))):
             edge = area[side] * (gx + gy)

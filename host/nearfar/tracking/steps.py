@@ -32,7 +32,7 @@ BLOCK = np.dtype(
         )
     ]
 )
-_FARTHEST = 6.0  # standard deviations
+FARTHEST = 6.0  # standard deviations from a step at which it has no effect
 
 
 def new_block() -> Block:
@@ -73,7 +73,7 @@ def take_step(b: Block, blur: float) -> None:
         kx, ky = b.xx[i] * gx + b.xy[i] * gy, b.xy[i] * gx + b.yy[i] * gy
         ks = b.xs[i] * gx + b.ys[i] * gy
         sharpness = 1 / math.sqrt(max(kx * gx + ky * gy, 1e-18) + blur * blur)
-        z = min(max(b.depth[i] * sharpness, -_FARTHEST), _FARTHEST)
+        z = min(max(b.depth[i] * sharpness, -FARTHEST), FARTHEST)
 
         # The density from a series for its 16th root; the tail by Abramowitz and Stegun, 26.2.17.
         u = z * z / 32
@@ -81,7 +81,7 @@ def take_step(b: Block, blur: float) -> None:
         pdf = 0.3989422804014327 * (((root * root) ** 2) ** 2) ** 2
         t = 1 / (1 + 0.2316419 * abs(z))
         series = -0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))
-        pdf *= abs(z) < _FARTHEST
+        pdf *= abs(z) < FARTHEST
         tail = pdf * t * (0.319381530 + t * series)
 
         rise = b.inside[i] - b.outside[i]

@@ -222,6 +222,7 @@ def warm_up() -> None:
     """Compile, or load from the cache, everything that a step may need."""
     grid = np.array([(x, y) for x in range(5) for y in range(5)], dtype=np.float64)
     tracker = Tracker(Nodes(grid, near_m=1.0), speed=0.2, particles=100)
+    Crowd([Presence(*np.ones((len(Presence._fields), 2)))] * 2).without(None)
     for second in range(11):
         sign = np.sign(grid[:, 0] - 1 - second // 5).astype(np.int8)
         tracker.step(Epoch(float(second), sign, np.zeros_like(sign)))
