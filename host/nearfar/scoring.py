@@ -203,14 +203,20 @@ def _assign(cost: Floats) -> _Pairs:
     return rows, columns
 
 
-def _coverage(offset: Floats, covariance: Floats) -> float:
+def in_ellipse(offset: Floats, covariance: Floats) -> Flags:
+    """Whether each `offset` (R, 2) is within the 95 % ellipse of its `covariance` (R, 2, 2)."""
     var_x, cov_xy, var_y = covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]
     determinant = var_x * var_y - cov_xy**2
     dx, dy = offset.T
     # The squared Mahalanobis distance times the determinant, which may be zero.
     scaled = var_y * dx**2 - 2 * cov_xy * dx * dy + var_x * dy**2
-    inside = ((determinant > 0) & (scaled <= ELLIPSE_95 * determinant)) | ~offset.any(axis=1)
-    return _mean(inside) if np.isfinite(determinant).any() else math.nan
+    inside: Flags = (determinant > 0) & (scaled <= ELLIPSE_95 * determinant)
+    return inside | ~offset.any(axis=1)
+
+
+def _coverage(offset: Floats, covariance: Floats) -> float:
+    given = np.isfinite(covariance).all(axis=(1, 2)).any()
+    return _mean(in_ellipse(offset, covariance)) if given else math.nan
 
 
 def _switches(

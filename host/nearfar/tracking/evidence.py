@@ -25,7 +25,7 @@ INDEPENDENT_PER_WINDOW = 1.8  # reports' worth of news in one trend window
 _NEAR_BLUR = 0.15  # of the radius
 _NEAR_MISS, _NEAR_CLUTTER = 0.1, 0.03
 _RIVAL_DOUBT = 0.02  # a rival's predicted side is never taken as certain
-_MAY_STAND = 0.1
+_MAY_STAND = 0.1  # a rival less likely than this to stand leaves a track its zeros
 _MOST_STRETCH = 2.5  # of a range, by the levels of rivals
 _MAX_ABSTAINERS = 24
 _NO_FOOTPRINTS = np.zeros(0, dtype=FOOTPRINT)

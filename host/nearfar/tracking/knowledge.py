@@ -90,11 +90,10 @@ class Knowledge:
         """Judge the nodes by updated clouds. Gives all of those, merged."""
         field, sign = self._field, said.epoch.sign
         seen = [self.see(cloud) for cloud in clouds]
-        merged = len(seen) > 1 or self.edge.adding
-        everyone = Crowd(seen).without(None) if merged else next(iter(seen), None)
+        crowd = Crowd(seen) if len(seen) > 1 or self.edge.adding else None
+        everyone = crowd.without(None) if crowd else next(iter(seen), None)
         if seen and said.signs:
-            lone = seen[0].ahead, seen[0].in_range
-            ahead, share = Crowd(seen).owners() if len(seen) > 1 else lone
+            ahead, share = crowd.owners() if crowd else (seen[0].ahead, seen[0].in_range)
             weight = 1 - max(cloud.summary.standing for cloud in clouds)
             weight *= self._blame * min(1.0, said.signs / WITNESSES)
             self.trust.learn_signs(sign, ahead, weight * share * (share > 0.8), said.power)

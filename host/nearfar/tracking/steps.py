@@ -1,7 +1,7 @@
 """A blurred step in the likelihood, applied to a block of particles at once.
 
-Most of an epoch goes here. So a block holds each quantity as a short array, and its loop has no
-branch and no library call: the compiler can then give each instruction several particles.
+Every particle takes a step for each node near it. So a block holds each quantity as a short array,
+and its loop has no branch and no library call: each instruction can then serve several particles.
 """
 
 import math

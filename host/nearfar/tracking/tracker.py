@@ -136,10 +136,12 @@ class Tracker:
         if len(tracks) > 1:
             crowd = Crowd([see(t.cloud, dt, t.life.existence) for t in tracks])
         for index, track in enumerate(tracks):
-            cloud, rival = track.cloud, crowd.without(index) if crowd else None
+            cloud = track.cloud
             if survivors and not track.life.shown:
                 # The candidate comes last, and gets no credit for a turn that a track has followed.
                 rival = Crowd([see(t.cloud) for t in survivors]).without(None)
+            else:
+                rival = crowd.without(index) if crowd else None
             has_rivals = shown > track.life.shown
             evidence = self._known.evidence(cloud, dt, said, rival)
             if evidence.heard and not (has_rivals or field.any_limited):

@@ -6,9 +6,9 @@ import numpy as np
 
 from nearfar import offline
 from nearfar.nodes import Nodes
-from nearfar.scoring import Score, score
+from nearfar.scoring import Score, in_ellipse, score
 from nearfar.tracking.tracker import Tracker
-from nearfar.tracks import ELLIPSE_95, Tracks
+from nearfar.tracks import Tracks
 from nearfar_sim import scenarios
 from nearfar_sim.faults import Faults
 from nearfar_sim.field import Field
@@ -36,10 +36,9 @@ def _side_by_side(gap_m: float, seed: int) -> tuple[float, float]:
     scenario = scenarios.observe(nodes, time_s, xy, velocity, _FLIPS, seed)
     tracks = follow(Tracker(nodes, speed=_SPEED, targets=3), scenario)
     epoch = np.searchsorted(time_s, tracks.time_s)
-    miss = tracks.xy[:, None] - xy[epoch]
-    squares = np.einsum("rki,rij,rkj->rk", miss, np.linalg.inv(tracks.covariance), miss)
-    held = np.zeros(xy.shape[:2], dtype=bool)
-    np.logical_or.at(held, epoch, squares < ELLIPSE_95)
+    held = np.zeros((2, len(time_s)), dtype=bool)
+    for target in range(2):
+        held[target, epoch[in_ellipse(tracks.xy - xy[epoch, target], tracks.covariance)]] = True
     return float(held.mean()), len(tracks) / len(time_s)
 
 
