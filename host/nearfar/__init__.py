@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from nearfar.errors import InputError, InputWarning
     from nearfar.files import read_nodes, read_reports, read_tracks, read_truth, write_tracks
     from nearfar.geometry import FeasibleSet, hulls, indistinguishable, separating_slab
+    from nearfar.ground import Door, Ground, Pathway, Wall
     from nearfar.nodes import Nodes
     from nearfar.offline import track
     from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Bits, Epoch, Readings
@@ -38,6 +39,7 @@ _HOMES = {
     "errors": "InputError InputWarning",
     "files": "read_nodes read_reports read_tracks read_truth write_tracks",
     "geometry": "FeasibleSet hulls indistinguishable separating_slab",
+    "ground": "Door Ground Pathway Wall",
     "nodes": "Nodes",
     "offline": "track",
     "reports": "CLOSER FARTHER NO_DATA NOTHING STEADY Bits Epoch Readings",
@@ -57,16 +59,19 @@ __all__ = [
     "NO_DATA",
     "STEADY",
     "Bits",
+    "Door",
     "Epoch",
     "Estimate",
     "FeasibleSet",
     "GaussianMotion",
     "GeometricTracker",
+    "Ground",
     "InputError",
     "InputWarning",
     "LikelihoodVelocity",
     "Nodes",
     "PPRVelocity",
+    "Pathway",
     "Readings",
     "SVM3DVelocity",
     "SVMVelocity",
@@ -74,6 +79,7 @@ __all__ = [
     "Tracker",
     "Tracks",
     "Truth",
+    "Wall",
     "estimate_velocity",
     "find_legs",
     "find_targets",

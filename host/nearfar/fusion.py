@@ -6,6 +6,7 @@ from typing import NamedTuple
 from nearfar.arrays import Area, Seed
 from nearfar.epochs import EpochGatherer
 from nearfar.errors import InputError
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.reports import Epoch
 from nearfar.tracking.interface import EpochTracker, Method
@@ -40,6 +41,7 @@ def make_tracker(
     speed: float | None = None,
     targets: int = 1,
     area: Area | None = None,
+    ground: Ground | None = None,
     keep_history: bool = False,
     seed: Seed = 0,
 ) -> EpochTracker:
@@ -48,7 +50,13 @@ def make_tracker(
         from nearfar.tracking.tracker import Tracker
 
         return Tracker(
-            nodes, speed=speed, targets=targets, area=area, keep_history=keep_history, seed=seed
+            nodes,
+            speed=speed,
+            targets=targets,
+            area=area,
+            ground=ground,
+            keep_history=keep_history,
+            seed=seed,
         )
     if method != "geometric":
         raise InputError("method", f"{method!r} is not known", "Use bayes or geometric")

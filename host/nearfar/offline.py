@@ -9,6 +9,7 @@ import numpy as np
 from nearfar.arrays import Area, Seed
 from nearfar.errors import InputError, InputWarning
 from nearfar.fusion import Fusion, Update, make_tracker
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.reports import Bits, Readings
 from nearfar.tracking.interface import EpochTracker, Method, Rewindable
@@ -54,6 +55,7 @@ def track(
     targets: int = 1,
     smooth: bool = False,
     area: Area | None = None,
+    ground: Ground | None = None,
     epoch_s: float | None = None,
     seed: Seed = 0,
     progress: Callable[[float], None] | None = None,
@@ -67,7 +69,14 @@ def track(
     if epoch_s is not None and not MIN_EPOCH_S <= epoch_s < math.inf:
         raise InputError("epoch", f"it is {epoch_s} s", f"Give {MIN_EPOCH_S} s or more")
     tracker = make_tracker(
-        nodes, method, speed=speed, targets=targets, area=area, keep_history=smooth, seed=seed
+        nodes,
+        method,
+        speed=speed,
+        targets=targets,
+        area=area,
+        ground=ground,
+        keep_history=smooth,
+        seed=seed,
     )
     if warning := layout_warning(nodes, targets):
         warnings.warn(warning, InputWarning, stacklevel=2)

@@ -15,6 +15,7 @@ from nearfar.errors import InputError, InputWarning
 from nearfar.files.cells import check_name, closest, quoted
 from nearfar.files.nodes import OPTIONAL_COLUMNS, make_nodes, read_nodes
 from nearfar.files.text import Source
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.site.board_settings import BoardSettings
 from nearfar.site.daemon_settings import (
@@ -24,6 +25,7 @@ from nearfar.site.daemon_settings import (
     TrackingSettings,
 )
 from nearfar.site.document import Document, Keys
+from nearfar.site.ground import read_ground
 from nearfar.site.keys import KEYS_FILE, Secrets, read_secrets
 from nearfar.site.output_settings import LineSettings, MapSettings, PublishSettings, ZoneSettings
 from nearfar.site.settings import SITE_FILE, SITE_VERSION, SiteSettings
@@ -52,6 +54,7 @@ class Site:
     lines: tuple[LineSettings, ...]
     map: MapSettings
     board: BoardSettings
+    ground: Ground
 
     @property
     def store_path(self) -> Path:
@@ -88,7 +91,9 @@ def load_site(path: Source) -> Site:
         warnings.warn(f"{file}: {cause}. {fix}.", InputWarning, 2)
     _check_drawings(document, settings, nodes)
     _check_node_names(document, settings, nodes)
-    tables = {key: value for key, value in settings if key not in ("name", "nodes", "origin")}
+    used = ("name", "nodes", "origin", "paths", "walls", "doors")
+    tables = {key: value for key, value in settings if key not in used}
+    tables["ground"] = read_ground(document, settings, nodes)
     name = settings.name or default_name(file.parent)
     return Site(file.absolute(), name, nodes, wire_numbers(nodes, file), **tables)
 

@@ -32,7 +32,10 @@ def _readable(name: str) -> str:
     return name
 
 
-class _Drawn(Section):
+Label = Annotated[str, Field(max_length=100), AfterValidator(_readable)]
+
+
+class Drawn(Section):
     """Something drawn on the site: in metres, or with `lat_lon` as latitude, longitude."""
 
     lat_lon: bool = False
@@ -53,8 +56,8 @@ class _Drawn(Section):
         return to_xy(array, origin)
 
 
-class _Watched(_Drawn):
-    name: Annotated[str, Field(max_length=100), AfterValidator(_readable)]
+class _Watched(Drawn):
+    name: Label
     confidence: float = Field(0.8, gt=0.5, le=SURE)
     hold_s: float = Field(2.0, ge=0, le=3600)
 
@@ -91,7 +94,7 @@ class LineSettings(_Watched):
         return self
 
 
-class MapSettings(_Drawn):
+class MapSettings(Drawn):
     """A picture under the map. `bounds` is its south-west corner, then its north-east one."""
 
     image: str | None = None

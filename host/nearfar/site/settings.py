@@ -13,6 +13,7 @@ from nearfar.site.daemon_settings import (
     StoreSettings,
     TrackingSettings,
 )
+from nearfar.site.ground_settings import DoorSettings, PathSettings, WallSettings
 from nearfar.site.output_settings import LineSettings, MapSettings, PublishSettings, ZoneSettings
 from nearfar.site.section import Section
 
@@ -89,5 +90,8 @@ class SiteSettings(Section):
     publish: PublishSettings = PublishSettings.model_validate({})
     zones: tuple[ZoneSettings, ...] = Field((), max_length=MAX_DRAWINGS)
     lines: tuple[LineSettings, ...] = Field((), max_length=MAX_DRAWINGS)
+    paths: tuple[PathSettings, ...] = Field((), max_length=MAX_DRAWINGS)
+    walls: tuple[WallSettings, ...] = Field((), max_length=MAX_DRAWINGS)
+    doors: tuple[DoorSettings, ...] = Field((), max_length=MAX_DRAWINGS)
     map: MapSettings = MapSettings.model_validate({})
     board: BoardSettings = BoardSettings.model_validate({})

@@ -8,6 +8,7 @@ import numpy as np
 from nearfar import __version__
 from nearfar.arrays import Area
 from nearfar.fusion import Fusion, make_tracker
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.tracking.interface import Method
 from nearfar.tracks import Estimate
@@ -31,6 +32,7 @@ class Setup:
     targets: int
     seed: int = 0
     release: str = __version__
+    ground: Ground | None = None
 
     @classmethod
     def of(cls, site: "Site") -> "Setup":
@@ -42,6 +44,7 @@ class Setup:
             tracking.method,
             tracking.speed,
             tracking.targets,
+            ground=site.ground or None,
         )
 
     def fusion(self, keep_history: bool = False) -> Fusion:
@@ -51,6 +54,7 @@ class Setup:
             speed=self.speed,
             targets=self.targets,
             area=self.area,
+            ground=self.ground,
             keep_history=keep_history,
             seed=self.seed,
         )
@@ -62,7 +66,10 @@ class Setup:
         table = {"names": list(nodes.names), "xy": nodes.xy.tolist(), "origin": nodes.origin}
         for name in _PER_NODE:
             table[name] = [float(v) if np.isfinite(v) else None for v in getattr(nodes, name)]
-        return vars(self) | {"nodes": table}
+        return vars(self) | {
+            "nodes": table,
+            "ground": self.ground.to_plain() if self.ground else None,
+        }
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Setup":
@@ -72,6 +79,8 @@ class Setup:
         origin = table["origin"] and tuple(table["origin"])
         nodes = Nodes(table["xy"], table["names"], origin=origin, **columns)
         values: dict[str, Any] = {"nodes": nodes, "area": plain["area"] and tuple(plain["area"])}
+        if plain.get("ground"):
+            values["ground"] = Ground.from_plain(plain["ground"])
         return cls(**plain | values)
 
 

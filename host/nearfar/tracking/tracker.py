@@ -12,6 +12,7 @@ import numpy as np
 
 from nearfar.arrays import Area, Seed
 from nearfar.errors import InputError, check_speed
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.reports import Epoch
 from nearfar.tracking.association import Crowd, Presence
@@ -60,6 +61,7 @@ class Tracker:
         speed: float | None = None,
         targets: int = 1,
         area: Area | None = None,
+        ground: Ground | None = None,
         motion: GaussianMotion | None = None,
         particles: int = 1500,
         keep_history: bool = False,
@@ -74,6 +76,7 @@ class Tracker:
         if speed is not None and self._field.extent_m < _BRIEFEST_VISIT_S * speed:
             cause = f"at {speed:g} m/s a target crosses the site before any node could report it"
             raise InputError("speed", cause, "Give m/s, and the nodes' places in metres")
+        self._ground = ground or Ground()
         self._speed = speed
         self._targets = targets
         self._particles = particles

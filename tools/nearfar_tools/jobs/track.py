@@ -49,7 +49,7 @@ def open_recording(file: Path, nodes_file: Path | None, options: Options) -> Rec
     nodes, site = read_layout(nodes_file)
     if site:
         settings = site.tracking.model_dump(include={"speed", "method", "targets"})
-        given = settings | {"area": site.area} | given
+        given = settings | {"area": site.area, "ground": site.ground} | given
     return Recording(nodes, partial(offline.track, read_reports(file, nodes), nodes, **given))
 
 

@@ -1,0 +1,232 @@
+"""What an owner knows of the ground: paths that targets keep to, walls, and doors. In metres.
+
+A segment is a row x0, y0, x1, y1.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfar.arrays import Flags, Floats, Indices
+from nearfar.errors import InputError
+
+ON_WALL_M = 0.3  # a door this near to a wall is in it
+_PARALLEL = math.cos(math.radians(30))
+_RAYS = 90  # cast from beside a door, to find whether that side is enclosed
+_SLIVER_M = 1e-6
+
+
+def _polyline(points: ArrayLike, name: str) -> Floats:
+    """A read-only copy, without points that repeat the one before."""
+    try:
+        array = np.array(points, dtype=np.float64)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 2 or array.shape[1] != 2 or not np.isfinite(array).all():
+        raise InputError(repr(name), "its points are not pairs of numbers", "Give each as x, y")
+    array = array[np.diff(array, axis=0, prepend=math.inf).any(axis=1)]
+    if len(array) < 2:
+        raise InputError(repr(name), "it has no length", "Give two or more different points")
+    array.flags.writeable = False
+    return array
+
+
+def _check_width(width_m: float, name: str) -> None:
+    if not 0 < width_m < math.inf:
+        raise InputError(repr(name), f"its width is {width_m}", "Give a width above 0, in metres")
+
+
+@dataclass(frozen=True, eq=False)
+class _Polyline:
+    name: str
+    points: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", _polyline(self.points, self.name))
+
+    @property
+    def segments(self) -> Floats:
+        """(K - 1, 4)."""
+        return np.hstack([self.points[:-1], self.points[1:]])
+
+
+@dataclass(frozen=True, eq=False)
+class Pathway(_Polyline):
+    """A path: its centre line `points` (K, 2), which run `forward`, and its whole width.
+
+    Paths join wherever they touch or cross. Several may share a name, as pieces of a street do.
+    """
+
+    width_m: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_width(self.width_m, self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Wall(_Polyline):
+    """No target crosses `points` (K, 2) but at a door. If it `hides`, no node senses through it."""
+
+    hides: bool = True
+
+
+@dataclass(frozen=True)
+class Door:
+    """In an inner wall, a way through. In an outer wall or in none, where targets come and go."""
+
+    name: str
+    xy: tuple[float, float]
+    width_m: float
+
+    def __post_init__(self) -> None:
+        if np.shape(self.xy) != (2,) or not np.isfinite(self.xy).all():
+            raise InputError(repr(self.name), "its place is not a pair of numbers", "Give x, y")
+        object.__setattr__(self, "xy", (float(self.xy[0]), float(self.xy[1])))
+        _check_width(self.width_m, self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """The paths, walls and doors of a site. False if there are none."""
+
+    paths: tuple[Pathway, ...] = ()
+    walls: tuple[Wall, ...] = ()
+    doors: tuple[Door, ...] = ()
+
+    def __post_init__(self) -> None:
+        for field in ("paths", "walls", "doors"):
+            object.__setattr__(self, field, tuple(getattr(self, field)))
+
+    def __bool__(self) -> bool:
+        return bool(self.paths or self.walls or self.doors)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ground) and self.to_plain() == other.to_plain()
+
+    @cached_property
+    def path_segments(self) -> Floats:
+        """(P, 4): those of each path in turn."""
+        return _stacked(self.paths)
+
+    @cached_property
+    def path_of_segment(self) -> Indices:
+        """(P,): the index in `paths` of each of `path_segments`."""
+        counts = np.array([len(path.points) - 1 for path in self.paths], dtype=np.intp)
+        return np.repeat(np.arange(len(counts)), counts)
+
+    @cached_property
+    def wall_segments(self) -> Floats:
+        """(S, 4): what no target crosses. Each door in a wall cuts a gap of its width."""
+        return self._with_gaps(_stacked(self.walls))
+
+    @cached_property
+    def hiding_segments(self) -> Floats:
+        """(H, 4): likewise, what no node senses through."""
+        return self._with_gaps(_stacked(tuple(wall for wall in self.walls if wall.hides)))
+
+    @cached_property
+    def entrances(self) -> tuple[Door, ...]:
+        """The doors where targets come and go: those that walls do not enclose on both sides."""
+        whole = _stacked(self.walls)
+        reach_m = np.ptp(whole.reshape(-1, 2), axis=0).sum() + 1 if len(whole) else 0.0
+        angles = (np.arange(_RAYS) + 0.37) * math.tau / _RAYS  # none runs along a usual wall
+        rays = reach_m * np.column_stack([np.cos(angles), np.sin(angles)])
+
+        def leads_outside(door: Door) -> bool:
+            if (frame := self.door_frame(door)) is None:
+                return True
+            centre, (along_x, along_y) = frame
+            sides = centre + ON_WALL_M * np.array([(along_y, -along_x), (-along_y, along_x)])
+            return not all(crosses(side, side + rays, whole).all() for side in sides)
+
+        return tuple(filter(leads_outside, self.doors))
+
+    def door_frame(self, door: Door) -> tuple[Floats, Floats] | None:
+        """Where `door` is on its wall (2,), and the wall's direction (2,). None if in none."""
+        whole = _stacked(self.walls)
+        if not len(whole):
+            return None
+        (index,), (foot,) = nearest(door.xy, whole)
+        if math.dist(foot, door.xy) > ON_WALL_M:
+            return None
+        step = whole[index, 2:] - whole[index, :2]
+        return foot, step / np.hypot(*step)
+
+    def _with_gaps(self, segments: Floats) -> Floats:
+        for door in self.doors:
+            if (frame := self.door_frame(door)) is not None:
+                segments = _cut(segments, *frame, door.width_m)
+        segments.flags.writeable = False
+        return segments
+
+    def to_plain(self) -> dict[str, Any]:
+        """As JSON would hold it."""
+        return {
+            "paths": [vars(path) | {"points": path.points.tolist()} for path in self.paths],
+            "walls": [vars(wall) | {"points": wall.points.tolist()} for wall in self.walls],
+            "doors": [vars(door) | {"xy": list(door.xy)} for door in self.doors],
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Self:
+        return cls(
+            tuple(Pathway(**path) for path in plain["paths"]),
+            tuple(Wall(**wall) for wall in plain["walls"]),
+            tuple(Door(**door) for door in plain["doors"]),
+        )
+
+
+def _stacked(lines: tuple[_Polyline, ...]) -> Floats:
+    return np.vstack([np.empty((0, 4)), *(line.segments for line in lines)])
+
+
+def _cut(segments: Floats, centre: Floats, along: Floats, width_m: float) -> Floats:
+    """A door opens each wall that runs with its own, as two rooms' do, but none that meets it."""
+    start, step = segments[:, :2], segments[:, 2:] - segments[:, :2]
+    length_m = np.hypot(*step.T)
+    unit = step / length_m[:, None]
+    at_m = ((centre - start) * unit).sum(axis=1)
+    low_m, high_m = at_m - width_m / 2, at_m + width_m / 2
+    opened = (np.abs(unit @ along) > _PARALLEL) & (high_m > 0) & (low_m < length_m)
+    opened &= np.abs(_cross(unit, centre - start)) <= ON_WALL_M
+    before = np.hstack([start, start + low_m[:, None] * unit])[opened & (low_m > _SLIVER_M)]
+    after = np.hstack([start + high_m[:, None] * unit, segments[:, 2:]])
+    return np.vstack([segments[~opened], before, after[opened & (high_m < length_m - _SLIVER_M)]])
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def nearest(xy: ArrayLike, segments: Floats) -> tuple[Indices, Floats]:
+    """For places (R, 2): the nearest of `segments` (R,), and the nearest point on it (R, 2)."""
+    places = np.asarray(xy, dtype=np.float64).reshape(-1, 2)
+    start, step = segments[:, :2], segments[:, 2:] - segments[:, :2]
+    index, foot = np.empty(len(places), np.intp), np.empty_like(places)
+    rows = max(1, 200_000 // len(segments))  # at a time, to bound memory
+    for first in range(0, len(places), rows):
+        offset = places[first : first + rows, None] - start
+        share = np.clip((offset * step).sum(axis=2) / (step**2).sum(axis=1), 0, 1)
+        best = ((offset - share[..., None] * step) ** 2).sum(axis=2).argmin(axis=1)
+        index[first : first + rows] = best
+        foot[first : first + rows] = (
+            start[best] + share[np.arange(len(best)), best, None] * step[best]
+        )
+    return index, foot
+
+
+def crosses(start: ArrayLike, end: ArrayLike, segments: Floats) -> Flags:
+    """Whether the way from `start` to `end` (..., 2, broadcast) meets any of `segments`: (...)."""
+    first = np.asarray(start, dtype=np.float64)[..., None, :]
+    way = np.asarray(end, dtype=np.float64)[..., None, :] - first
+    offset, step = segments[:, :2] - first, segments[:, 2:] - segments[:, :2]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        turn = _cross(way, step)
+        on_way, on_segment = _cross(offset, step) / turn, _cross(offset, way) / turn
+    met = (on_way > 0) & (on_way <= 1) & (on_segment >= 0) & (on_segment <= 1)
+    return np.asarray(met.any(axis=-1))
