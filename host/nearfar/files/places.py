@@ -15,6 +15,7 @@ MAX_COORDINATE_M = 1e8
 _SAME_SITE_M = 100_000
 _OUTLIER_FACTOR = 10
 _SWAP = "Check that latitude and longitude are not swapped"
+_METRES = "Give decimal degrees, or call the columns x and y for metres"
 
 
 def needs_origin(place: str) -> InputError:
@@ -22,15 +23,15 @@ def needs_origin(place: str) -> InputError:
     return InputError(place, cause, "Give it as x,y, or give the nodes as lat,lon")
 
 
-def check_degrees(lat_lon: Floats, place: Place) -> None:
+def check_degrees(lat_lon: Floats, place: Place, fix: str = _METRES) -> None:
     """Refuse what is no latitude and longitude."""
     wrong = (np.abs(lat_lon) > (90, 360)).any(axis=1)
     if wrong.any():
         row = int(np.argmax(wrong))
         lat, lon = lat_lon[row]
         swapped = abs(lat) <= 180 and abs(lon) <= 90
-        fix = _SWAP if swapped else "Give decimal degrees, or call the columns x and y for metres"
-        raise InputError(place(row), f"latitude {lat:g}, longitude {lon:g} is not on Earth", fix)
+        cause = f"latitude {lat:g}, longitude {lon:g} is not on Earth"
+        raise InputError(place(row), cause, _SWAP if swapped else fix)
 
 
 def check_latitude(origin: Origin, place: Place) -> None:

@@ -46,13 +46,16 @@ def describe(path: Source) -> str:
 
 
 def read_text(path: Source, max_bytes: int, *, secret: bool = False) -> str:
-    """The whole file, with "\\n" for line ends. `max_bytes` holds before and after gzip.
+    """The whole file, as `decode` gives it. `max_bytes` holds before and after gzip."""
+    return decode(read_bytes(path, max_bytes), describe(path), secret=secret)
+
+
+def decode(data: bytes, place: str, *, secret: bool = False) -> str:
+    """A file's bytes as text, with "\\n" for line ends.
 
     Accents are composed and invisible characters dropped, unless the file is `secret`: passwords
     are taken as typed, and never quoted.
     """
-    place = describe(path)
-    data = _read_bytes(path, max_bytes)
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(place, f"this is {what}, not plain text", _SAVE_AS_UTF8)
@@ -67,15 +70,15 @@ def read_text(path: Source, max_bytes: int, *, secret: bool = False) -> str:
     return text
 
 
-def _read_bytes(path: Source, max_bytes: int) -> bytes:
+def read_bytes(path: Source, max_bytes: int) -> bytes:
     place = describe(path)
     try:
         if str(path) == "-":
-            data = _read_at_most(sys.stdin.buffer, max_bytes, place)
+            data = read_at_most(sys.stdin.buffer, max_bytes, place)
         else:
             with open(path, "rb") as stream:
                 _check_size(os.fstat(stream.fileno()).st_size, max_bytes, place)
-                data = _read_at_most(stream, max_bytes, place)
+                data = read_at_most(stream, max_bytes, place)
     except FileNotFoundError:
         raise InputError(place, "there is no such file", "Check the path") from None
     except IsADirectoryError:
@@ -86,12 +89,12 @@ def _read_bytes(path: Source, max_bytes: int) -> bytes:
     if not data.startswith(b"\x1f\x8b"):
         return data
     try:
-        return _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), max_bytes, place)
+        return read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), max_bytes, place)
     except (OSError, EOFError, zlib.error):
         raise InputError(place, "the gzip data is cut short or damaged", "Copy it again") from None
 
 
-def _read_at_most(stream: IO[bytes] | gzip.GzipFile, max_bytes: int, place: str) -> bytes:
+def read_at_most(stream: IO[bytes] | gzip.GzipFile, max_bytes: int, place: str) -> bytes:
     held = io.BytesIO()
     while block := stream.read(MEGABYTE):
         held.write(block)
