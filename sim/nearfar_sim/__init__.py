@@ -7,16 +7,38 @@ from nearfar.lazy import importer
 if TYPE_CHECKING:
     from nearfar_sim.faults import Faults
     from nearfar_sim.field import Field
+    from nearfar_sim.flaws import Flaws
     from nearfar_sim.motion import Targets
     from nearfar_sim.scenarios import Scenario, crossing, line, observe, walk
+    from nearfar_sim.visitors import Habits
+    from nearfar_sim.worlds import World, dithering, hall, laps, visits
 
-__all__ = ["Faults", "Field", "Scenario", "Targets", "crossing", "line", "observe", "walk"]
+__all__ = [
+    "Faults",
+    "Field",
+    "Flaws",
+    "Habits",
+    "Scenario",
+    "Targets",
+    "World",
+    "crossing",
+    "dithering",
+    "hall",
+    "laps",
+    "line",
+    "observe",
+    "visits",
+    "walk",
+]
 __getattr__ = importer(
     __name__,
     {
         "faults": "Faults",
         "field": "Field",
+        "flaws": "Flaws",
         "motion": "Targets",
         "scenarios": "Scenario crossing line observe walk",
+        "visitors": "Habits",
+        "worlds": "World dithering hall laps visits",
     },
 )

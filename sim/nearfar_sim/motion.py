@@ -16,6 +16,7 @@ from nearfar.arrays import Area, Floats, Indices
 from nearfar.errors import InputError
 from nearfar.planning.paths import STOP_CHANCE, Path, follow, random_waypoints, roomy
 from nearfar.tracks import Truth
+from nearfar_sim.visitors import Grounds, Habits
 
 WALKING_SPEED = 1.4  # m/s
 MAX_TARGETS = 16
@@ -35,8 +36,7 @@ class Targets:
     """Up to `len(routes)` targets at once. Each route, when called, gives its legs from time 0."""
 
     def __init__(self, routes: Sequence[Callable[[], _Legs]], speed: float) -> None:
-        if not 1e-3 <= speed <= 1e3:
-            raise InputError("speed", f"{speed} is out of range", "Give 0.001 to 1000 m/s")
+        _check_speed(speed)
         self.speed = speed
         self._routes = routes
         self._cursors = [_Cursor(route) for route in routes]
@@ -49,12 +49,7 @@ class Targets:
         cls, area: Area, speed: float = WALKING_SPEED, count: int = 1, seed: int = 0
     ) -> "Targets":
         """One target that stays in `area`, or up to `count` that come and go across its edge."""
-        if not 0 <= count <= MAX_TARGETS:
-            raise InputError("targets", f"{count} is out of range", f"Give 0 to {MAX_TARGETS}")
-        box = roomy(area)
-        if speed > (across_m := math.dist(box[:2], box[2:])):
-            cause = f"at {speed:g} m/s a target crosses all {across_m:.3g} m within a second"
-            raise InputError("speed", cause, "Lower it, and check that the nodes are in metres")
+        _check(area, speed, count)
 
         def route(place: int) -> Callable[[], _Legs]:
             def legs() -> _Legs:
@@ -66,6 +61,41 @@ class Targets:
             return legs
 
         return cls([route(place) for place in range(count)], speed)
+
+    @classmethod
+    def visiting(
+        cls,
+        area: Area,
+        speed: float = WALKING_SPEED,
+        count: int = 1,
+        *,
+        habits: Habits | None = None,
+        seed: int = 0,
+        day: int = 1,
+        first_s: float | None = None,
+    ) -> "Targets":
+        """Up to `count` parties at once, who come, pause and go. Each visitor is a new track.
+
+        `seed` places the doors, and `day` brings other visitors through them. The first comes at
+        `first_s`, or by default after an idle time.
+        """
+        _check(area, speed, count)
+        habits = habits or Habits()
+        grounds = Grounds(area, speed, habits, seed)
+        places = 2 * count if habits.pairs else count
+
+        def route(place: int) -> Callable[[], _Legs]:
+            def legs() -> _Legs:
+                companion, party = divmod(place, count)
+                rng = np.random.default_rng([seed, day, party])
+                visits = grounds.visits(rng, None if party else first_s)
+                for number, paths in zip(itertools.count(place + 1, places), visits):
+                    if path := paths[companion]:
+                        yield number, path
+
+            return legs
+
+        return cls([route(place) for place in range(places)], speed)
 
     @classmethod
     def patrolling(
@@ -91,6 +121,10 @@ class Targets:
     def copy(self) -> "Targets":
         """The same motion, for a reader that goes at its own pace or in another thread."""
         return Targets(self._routes, self.speed)
+
+    def legs(self, place: int) -> _Legs:
+        """The legs of one route from time 0, each with the number of its track."""
+        return self._routes[place]()
 
     def at(self, time_s: ArrayLike) -> States:
         """The targets at rising times (T,). Cheapest if calls go forward in time too."""
@@ -131,6 +165,21 @@ class _Cursor:
             if self._held[-1][1].time_s[-1] > last_s:
                 return self._held
             self._held.append(next(self._legs))
+
+
+def _check_speed(speed: float) -> None:
+    if not 1e-3 <= speed <= 1e3:
+        raise InputError("speed", f"{speed} is out of range", "Give 0.001 to 1000 m/s")
+
+
+def _check(area: Area, speed: float, count: int) -> None:
+    _check_speed(speed)
+    if not 0 <= count <= MAX_TARGETS:
+        raise InputError("targets", f"{count} is out of range", f"Give 0 to {MAX_TARGETS}")
+    box = roomy(area)
+    if speed > (across_m := math.dist(box[:2], box[2:])):
+        cause = f"at {speed:g} m/s a target crosses all {across_m:.3g} m within a second"
+        raise InputError("speed", cause, "Lower it, and check that the nodes are in metres")
 
 
 def _visits(area: Area, speed: float, rng: np.random.Generator, numbers: Iterator[int]) -> _Legs:

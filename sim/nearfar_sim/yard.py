@@ -1,8 +1,7 @@
 """The field of `nearfar demo`: a yard with a garden, a shed, a gate, and a dog on its rounds."""
 
-import numpy as np
-
 from nearfar.nodes import Nodes
+from nearfar_sim.layouts import askew_grid
 from nearfar_sim.motion import Targets
 
 AREA = (0.0, 0.0, 60.0, 40.0)
@@ -22,11 +21,8 @@ _GRID = (9, 6)
 def yard_nodes(targets: int = 1) -> Nodes:
     """A grid as people would set one out, a little askew. Several targets need shorter ranges."""
     columns, rows = _GRID
-    cells = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).reshape(-1, 2)
-    places = cells + 0.5 + np.random.default_rng(0).uniform(-0.3, 0.3, cells.shape)
-    names = [f"{'ABCDEF'[row]}{column + 1}" for column, row in cells]
-    xy = (places * AREA[2:] / _GRID).round(1)
-    return Nodes(xy, names, range_m=16 if targets == 1 else 7)
+    names = [f"{row}{column + 1}" for row in "ABCDEF"[:rows] for column in range(columns)]
+    return Nodes(askew_grid(AREA, columns, rows), names, range_m=16 if targets == 1 else 7)
 
 
 def yard_targets(count: int = 1, seed: int = 0) -> Targets:

@@ -1,0 +1,171 @@
+"""How a real site differs from its nodes file, and what its nodes then say."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfar.arrays import Area, Codes, Flags, Floats
+from nearfar.errors import InputError
+from nearfar.nodes import Nodes
+from nearfar.planning.paths import roomy
+from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY
+
+_STANDING_MPS = 0.1
+_NODES_A_BUSH = 2
+_GUSTS = 2048  # at each bush, after which they repeat
+_SHARP = 1e-9  # the width of an edge that is not soft
+_SHARES = ("misses", "wall_leak", "wall_length", "gust_reports", "wrong_signs", "stray_reports")
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """The defaults are an ordinary yard. `Flaws.none(walls=1)` is an exact one, but for a wall."""
+
+    reach: float = 0.75  # the median true reach over the stated one
+    reach_spread: float = 0.22  # the standard deviation of its logarithm
+    facing_deg: float = 12.0  # the standard deviation of the error in aim
+    widening: float = 1.25  # the median true beam width over the stated one
+    widening_spread: float = 0.1
+    soft_reach: float = 0.08  # the scale of the logistic edge, as a share of the reach
+    soft_beam_deg: float = 5.0  # likewise, at the sides of a beam
+    misses: float = 0.03  # the chance of missing a target in plain view
+    flicker_s: float = 0.5  # for how long one hit or miss holds
+    senses_standing: bool = False  # if so, a target that stands gives STEADY
+    deadband_mps: float = 0.2  # a slower radial speed gives STEADY
+    walls: int = 1
+    wall_length: float = 0.3  # as a share of the area's shorter side
+    wall_leak: float = 0.05  # the chance of sensing through one
+    bushes: int = 1  # each is seen by two nodes
+    gust_s: float = 6.0  # the mean length of a gust
+    calm_s: float = 60.0  # and of the time between two
+    gust_reports: float = 0.7  # the share of those nodes' reports that a gust makes random
+    wrong_signs: float = 0.03
+    stray_reports: float = 0.003  # the share of reports on nothing that give a sign
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            value, most = getattr(self, name), 1 if name in _SHARES else 1000
+            least = 0.01 if name in ("reach", "widening", "gust_s", "calm_s") else 0
+            if not least <= value <= most:
+                raise InputError(name, f"{value} is out of range", f"Give {least} to {most}")
+
+    @classmethod
+    def none(cls, **flaws: float) -> "Flaws":
+        """No flaws but those named."""
+        spreads = ("reach_spread", "facing_deg", "widening_spread", "soft_reach", "soft_beam_deg")
+        others = ("misses", "deadband_mps", "walls", "bushes", "wrong_signs", "stray_reports")
+        exact: dict[str, Any] = dict.fromkeys(spreads + others, 0)
+        exact.update({"reach": 1, "widening": 1, "senses_standing": True}, **flaws)
+        return cls(**exact)
+
+
+class Coverage:
+    """What the `stated` nodes really cover: one draw of `flaws`, the same for the same `seed`.
+
+    `nodes` has the true reaches and beams, at which the chance of sensing is half. `walls`
+    (W, 2, 2) has the ends of each wall, and `sees_bush` (B, N) who is troubled by each bush.
+    """
+
+    def __init__(
+        self, stated: Nodes, flaws: Flaws, area: Area | None = None, seed: int = 0
+    ) -> None:
+        self.flaws = flaws
+        rng = np.random.default_rng([seed, *b"coverage"])
+        reach, aim, width = rng.normal(size=(3, len(stated)))
+        fov_deg = stated.fov_deg * flaws.widening * np.exp(flaws.widening_spread * width)
+        self.nodes = Nodes(
+            stated.xy,
+            stated.names,
+            range_m=stated.range_m * flaws.reach * np.exp(flaws.reach_spread * reach),
+            near_m=stated.near_m,
+            facing_deg=(stated.facing_deg + flaws.facing_deg * aim) % 360,
+            fov_deg=np.where(stated.fov_deg < 360, np.minimum(fov_deg, 360), 360),
+        )
+        low, high = np.reshape(roomy(area or stated.area), (2, 2))
+        middles = low + (high - low) * rng.uniform(0.25, 0.75, (flaws.walls, 2))
+        angle = rng.uniform(0, np.pi, flaws.walls)
+        halves = np.c_[np.cos(angle), np.sin(angle)] * flaws.wall_length * min(high - low) / 2
+        self.walls: Floats = np.stack([middles - halves, middles + halves], axis=1)
+        bushes = rng.uniform(low, high, (flaws.bushes, 2))
+        # The nearest nodes, and first those that have it in view.
+        order = np.linalg.norm(bushes[:, None] - stated.xy, axis=-1)
+        order += math.dist(low, high) * ~self.nodes.senses(bushes)
+        self.sees_bush: Flags = order.argsort(axis=1).argsort(axis=1) < _NODES_A_BUSH
+
+    def chance(self, xy: ArrayLike) -> Floats:
+        """The chance that each node senses a moving target at `xy` (..., 2): (..., N)."""
+        nodes, flaws = self.nodes, self.flaws
+        offset = np.asarray(xy, dtype=np.float64)[..., None, :] - nodes.xy
+        east, north = offset[..., 0], offset[..., 1]
+        chance = _edge(1 - np.hypot(east, north) / nodes.range_m, flaws.soft_reach)
+        if (beam := nodes.fov_deg < 360).any():
+            bearing_deg = np.degrees(np.arctan2(east, north))
+            off_axis_deg = np.abs((bearing_deg - nodes.facing_deg + 180) % 360 - 180)
+            within = _edge(nodes.fov_deg / 2 - off_axis_deg, flaws.soft_beam_deg)
+            chance *= np.where(beam, within, 1)
+        for start, end in self.walls[:, :, None] - nodes.xy:
+            parts_ends = _cross(offset, start) * _cross(offset, end) < 0
+            beyond = _cross(end - start, -start) * _cross(end - start, offset - start) < 0
+            chance[parts_ends & beyond] *= flaws.wall_leak
+        return chance * (1 - flaws.misses)
+
+
+class Weather:
+    """One day's luck on a `coverage`: which targets are sensed, the gusts, and the wrong signs."""
+
+    def __init__(self, coverage: Coverage, seed: int = 0, day: int = 1) -> None:
+        self._coverage, self._flaws = coverage, coverage.flaws
+        self._rng = rng = np.random.default_rng([seed, day, *b"weather"])
+        means_s = np.tile([self._flaws.calm_s, self._flaws.gust_s], _GUSTS)
+        self._changes_s = rng.exponential(means_s, (self._flaws.bushes, len(means_s))).cumsum(1)
+
+    def gusts(self, time_s: Floats) -> Flags:
+        """Which nodes see a bush move at `time_s` (T,): (T, N)."""
+        gusty = np.zeros((len(time_s), len(self._coverage.nodes)), dtype=bool)
+        for changes_s, sees in zip(self._changes_s, self._coverage.sees_bush, strict=True):
+            gusty[np.searchsorted(changes_s, time_s % changes_s[-1]) % 2 == 1] |= sees
+        return gusty
+
+    def sensed(self, time_s: Floats, xy: Floats, velocity: Floats) -> Flags:
+        """Which nodes sense the targets at `xy` (T, K, 2), NaN if absent: (T, K, N)."""
+        counts = np.isfinite(xy[..., 0])
+        if not self._flaws.senses_standing:
+            counts &= np.linalg.norm(velocity, axis=-1) > _STANDING_MPS
+        _, spell = np.unique(time_s // max(self._flaws.flicker_s, 1e-6), return_inverse=True)
+        luck = self._rng.random((spell[-1] + 1, len(self._coverage.nodes)))
+        sensed = np.zeros((*counts.shape, luck.shape[1]), dtype=bool)
+        sensed[counts] = luck[spell[np.nonzero(counts)[0]]] < self._coverage.chance(xy[counts])
+        return sensed
+
+    def spoil(self, time_s: Floats, sign: Codes) -> Codes:
+        """`sign` (T, N), with wrong signs, stray reports and gusts."""
+        flaws = self._flaws
+        slip, wind, coin = self._rng.random((3, *sign.shape))
+        nothing = sign == NOTHING
+        random = self.gusts(time_s) & (wind < flaws.gust_reports)
+        random |= nothing & (slip < flaws.stray_reports)
+        sign = np.where(~nothing & (slip < flaws.wrong_signs), -sign, sign)
+        return np.where(random, np.where(coin < 0.5, CLOSER, FARTHER), sign).astype(np.int8)
+
+    def reports(self, time_s: Floats, xy: Floats, velocity: Floats) -> tuple[Codes, Floats]:
+        """Each node's sign (T, N) for the nearest target that it senses, and that one's range."""
+        offset = self._coverage.nodes.xy - xy[:, :, None]
+        distance_m = np.hypot(offset[..., 0], offset[..., 1])
+        closing_mps = np.einsum("tknd,tkd->tkn", offset, velocity) / np.maximum(distance_m, 1e-9)
+        distance_m[~self.sensed(time_s, xy, velocity)] = np.inf
+        closing_mps = np.take_along_axis(closing_mps, distance_m.argmin(1)[:, None], 1)[:, 0]
+        nearest_m = distance_m.min(axis=1)
+        sign = np.where(abs(closing_mps) > self._flaws.deadband_mps, np.sign(closing_mps), STEADY)
+        sign = np.where(np.isfinite(nearest_m), sign, NOTHING).astype(np.int8)
+        return self.spoil(time_s, sign), nearest_m
+
+
+def _edge(inside: Floats, width: float) -> Floats:
+    return 0.5 + 0.5 * np.tanh(inside / (2 * max(width, _SHARP)))
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
