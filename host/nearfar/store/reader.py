@@ -16,7 +16,7 @@ from nearfar.errors import InputError
 from nearfar.nodes import Nodes
 from nearfar.reports import Bits
 from nearfar.store.records import Run, Setup
-from nearfar.store.schema import has_tables
+from nearfar.store.schema import stored_version
 from nearfar.tracks import Estimate
 
 _PAGE_ROWS = 4096
@@ -57,12 +57,14 @@ class StoreReader:
     def __init__(self, path: Path | str, *, frozen: bool = False) -> None:
         self.path = Path(path)
         self._connection: sqlite3.Connection | None = None
+        self.version = 0
         if not self.path.exists():
             return
         try:
             uri = f"{self.path.resolve().as_uri()}?mode=ro&immutable={frozen:d}"
             self._connection = sqlite3.connect(uri, uri=True)
-            if not has_tables(self._connection, self.path):
+            self.version = stored_version(self._connection, self.path)
+            if not self.version:
                 self.close()
         except (sqlite3.Error, InputError) as error:
             self.close()

@@ -1,17 +1,15 @@
-"""The store's tables. docs/store.md explains them; a change here needs a new `VERSION`."""
+"""The store's tables. docs/store.md explains them; a change needs a new one of `_STEPS`."""
 
 import sqlite3
 from pathlib import Path
 
 from nearfar.errors import InputError
 
-VERSION = 1
 APPLICATION_ID = 0x4E724672  # "NrFr"
 
 # Reports and tracks are clustered by time, so a span is one scan and no second index is written.
 # Key columns come first: otherwise SQLite 3.40's integrity check reports NULLs that are not there.
-_TABLES = f"""
-BEGIN IMMEDIATE;
+_VERSION_1 = f"""
 CREATE TABLE nodes (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE);
 CREATE TABLE setups (id INTEGER PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE runs (
@@ -40,38 +38,79 @@ CREATE TABLE tracks (
     PRIMARY KEY (time_s, track)
 ) WITHOUT ROWID;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {VERSION};
-COMMIT;
 """
 
+# A reader makes these as temporary tables, for a store whose history has yet to be worked out.
+HISTORY_TABLES = {
+    "visits": """(
+    start_s REAL NOT NULL,
+    track INTEGER NOT NULL,
+    end_s REAL NOT NULL,
+    path TEXT, direction TEXT,
+    speed REAL, speed_low REAL, speed_high REAL, distance REAL,
+    start_x REAL, start_y REAL, end_x REAL, end_y REAL,
+    PRIMARY KEY (start_s, track)
+) WITHOUT ROWID""",
+    "events": """(
+    time_s REAL NOT NULL,
+    arrival INTEGER NOT NULL,
+    kind TEXT NOT NULL, name TEXT NOT NULL, detail TEXT,
+    track INTEGER NOT NULL,
+    x REAL, y REAL, vx REAL, vy REAL, var_x REAL, cov_xy REAL, var_y REAL,
+    state TEXT NOT NULL,
+    PRIMARY KEY (time_s, arrival)
+) WITHOUT ROWID""",
+    "tallies": """(
+    span_s INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    start_s INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    detail TEXT NOT NULL,
+    amount REAL NOT NULL,
+    PRIMARY KEY (span_s, kind, start_s, name, detail)
+) WITHOUT ROWID""",
+}
+_VERSION_2 = f"""
+{"".join(f"CREATE TABLE {name} {columns};" for name, columns in HISTORY_TABLES.items())}
+CREATE TABLE learned (start_ms INTEGER PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE uncounted (start_s REAL NOT NULL, end_s REAL NOT NULL);
+INSERT INTO uncounted SELECT * FROM (
+    SELECT min(start_ms) / 1000.0 AS start_s, max(closed_until_s) FROM runs
+) WHERE start_s IS NOT NULL;
+"""
+_STEPS = (_VERSION_1, _VERSION_2)  # each from the version before
+VERSION = len(_STEPS)
 
-def has_tables(connection: sqlite3.Connection, path: Path) -> bool:
-    """False for a file that is still blank. Refuses one that this release cannot read."""
+
+def stored_version(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for a file that is still blank. Refuses one that this release cannot read."""
     application, version, tables = connection.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master)"
         " FROM pragma_application_id, pragma_user_version"
     ).fetchone()
     if not tables:
-        return False
+        return 0
     if application != APPLICATION_ID:
         raise InputError(path, "it is some other program's database", "Move it out of the way")
     if version > VERSION:
         cause = f"it is a store of version {version}, and this release reads up to {VERSION}"
         raise InputError(path, cause, "Upgrade nearfar")
-    return True
+    return int(version)
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
-    """Creates the store if need be."""
+    """Creates the store, or brings it up to this version: all at once, or not at all."""
     connection = sqlite3.connect(path, timeout=2.0)
     try:
-        blank = not has_tables(connection, path)
+        version = stored_version(connection, path)
         # A commit then outlives the process with no flush of the disk, which would wear an SD card.
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute("PRAGMA journal_size_limit = 16777216")
-        if blank:
-            connection.executescript(_TABLES)
+        if steps := "".join(_STEPS[version:]):
+            connection.executescript(
+                f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {VERSION}; COMMIT;"
+            )
     except BaseException:
         connection.close()
         raise

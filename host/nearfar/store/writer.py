@@ -68,6 +68,9 @@ class StoreWriter:
                 " AND start_ms < (SELECT max(start_ms) FROM runs)",
                 (before_s,),
             )
+            connection.execute(
+                "DELETE FROM learned WHERE start_ms < (SELECT min(start_ms) FROM runs)"
+            )
             connection.execute("DELETE FROM setups WHERE id NOT IN (SELECT setup FROM runs)")
         return more
 

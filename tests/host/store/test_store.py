@@ -163,10 +163,28 @@ def test_a_store_of_version_1_reads_the_same_for_ever(tmp_path):
         assert (run.track_offset, closed_until_s, whole) == (3, 1800000001.0, True)
 
 
+@pytest.mark.parametrize("sample", ["version_1.sql", "version_1_walker.sql"])
+def test_writing_brings_a_store_of_version_1_up_to_date_and_keeps_every_row(site, sample):
+    def contents():
+        with StoreReader(site.store_path) as store:
+            runs = [(s.run.start_ms, s.run.setup.to_plain(), *s[1:]) for s in store.runs()]
+            return store.version, list(store.reports()), list(store.estimates()), runs
+
+    with closing(sqlite3.connect(site.store_path)) as connection:
+        connection.executescript(Path(__file__).with_name(sample).read_text())
+    version, *before = contents()
+    assert version == 1 and all(before)
+    for _ in range(2):
+        with closing(StoreWriter(site.store_path)) as writer:
+            assert len(writer.connection.execute("SELECT * FROM uncounted").fetchall()) == 1
+            assert writer.connection.execute("SELECT start_ms, data FROM learned").fetchall() == []
+    assert contents() == (2, *before)
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        ("PRAGMA user_version = 2", "Upgrade nearfar"),
+        ("PRAGMA user_version = 99", "Upgrade nearfar"),
         ("PRAGMA application_id = 7", "other program"),
         (None, "damaged"),
     ],
