@@ -18,6 +18,7 @@ ON_WALL_M = 0.3  # a door this near to a wall is in it
 _PARALLEL = math.cos(math.radians(30))
 _RAYS = 90  # cast from beside a door, to find whether that side is enclosed
 _SLIVER_M = 1e-6
+_HALF = (-0.5, 0.5)
 
 
 def _polyline(points: ArrayLike, name: str) -> Floats:
@@ -122,12 +123,26 @@ class Ground:
     @cached_property
     def wall_segments(self) -> Floats:
         """(S, 4): what no target crosses. Each door in a wall cuts a gap of its width."""
-        return self._with_gaps(_stacked(self.walls))
+        return self.with_gaps(_stacked(self.walls))
 
     @cached_property
     def hiding_segments(self) -> Floats:
         """(H, 4): likewise, what no node senses through."""
-        return self._with_gaps(_stacked(tuple(wall for wall in self.walls if wall.hides)))
+        return self.with_gaps(_stacked(tuple(wall for wall in self.walls if wall.hides)))
+
+    @cached_property
+    def door_ends(self) -> tuple[Floats | None, ...]:
+        """For each door, the ends (2, 2) of the gap in its wall; None if it is in no wall."""
+        whole = _stacked(self.walls)
+
+        def ends(door: Door) -> Floats | None:
+            (index,), (foot,) = nearest(door.xy, whole)
+            if math.dist(foot, door.xy) > ON_WALL_M:
+                return None
+            step = whole[index, 2:] - whole[index, :2]
+            return np.array([foot + side * door.width_m * step / np.hypot(*step) for side in _HALF])
+
+        return tuple(ends(door) if len(whole) else None for door in self.doors)
 
     @cached_property
     def entrances(self) -> tuple[Door, ...]:
@@ -137,30 +152,19 @@ class Ground:
         angles = (np.arange(_RAYS) + 0.37) * math.tau / _RAYS  # none runs along a usual wall
         rays = reach_m * np.column_stack([np.cos(angles), np.sin(angles)])
 
-        def leads_outside(door: Door) -> bool:
-            if (frame := self.door_frame(door)) is None:
-                return True
-            centre, (along_x, along_y) = frame
-            sides = centre + ON_WALL_M * np.array([(along_y, -along_x), (-along_y, along_x)])
-            return not all(crosses(side, side + rays, whole).all() for side in sides)
+        def is_enclosed(ends: Floats) -> bool:
+            along_x, along_y = (ends[1] - ends[0]) / math.dist(*ends)
+            across = ON_WALL_M * np.array([(along_y, -along_x), (-along_y, along_x)])
+            return all(crosses(at, at + rays, whole).all() for at in ends.mean(axis=0) + across)
 
-        return tuple(filter(leads_outside, self.doors))
+        pairs = zip(self.doors, self.door_ends, strict=True)
+        return tuple(door for door, ends in pairs if ends is None or not is_enclosed(ends))
 
-    def door_frame(self, door: Door) -> tuple[Floats, Floats] | None:
-        """Where `door` is on its wall (2,), and the wall's direction (2,). None if in none."""
-        whole = _stacked(self.walls)
-        if not len(whole):
-            return None
-        (index,), (foot,) = nearest(door.xy, whole)
-        if math.dist(foot, door.xy) > ON_WALL_M:
-            return None
-        step = whole[index, 2:] - whole[index, :2]
-        return foot, step / np.hypot(*step)
-
-    def _with_gaps(self, segments: Floats) -> Floats:
-        for door in self.doors:
-            if (frame := self.door_frame(door)) is not None:
-                segments = _cut(segments, *frame, door.width_m)
+    def with_gaps(self, segments: Floats) -> Floats:
+        """What the doors leave of some walls' `segments`."""
+        for ends in self.door_ends:
+            if ends is not None:
+                segments = _cut(segments, ends)
         segments.flags.writeable = False
         return segments
 
@@ -185,8 +189,10 @@ def _stacked(lines: tuple[_Polyline, ...]) -> Floats:
     return np.vstack([np.empty((0, 4)), *(line.segments for line in lines)])
 
 
-def _cut(segments: Floats, centre: Floats, along: Floats, width_m: float) -> Floats:
+def _cut(segments: Floats, gap: Floats) -> Floats:
     """A door opens each wall that runs with its own, as two rooms' do, but none that meets it."""
+    centre, width_m = gap.mean(axis=0), math.dist(*gap)
+    along = (gap[1] - gap[0]) / width_m
     start, step = segments[:, :2], segments[:, 2:] - segments[:, :2]
     length_m = np.hypot(*step.T)
     unit = step / length_m[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nearfar.daemon.interface import Snapshot
+from nearfar.ground import Ground
 from nearfar.outputs.messages import Json, tracks_json
 from nearfar.site.load import Site
 
@@ -45,7 +46,40 @@ def site_json(site: Site) -> Json:
             {"name": line.name, "ends": line.metres((line.start, line.end), origin).tolist()}
             for line in site.lines
         ],
+    } | ground_json(site.ground)
+
+
+def ground_json(ground: Ground) -> Json:
+    """A wall's `pieces` are what its doors leave of it. A door in a wall has `ends`."""
+    return {
+        "paths": [
+            {"name": path.name, "points": _millimetres(path.points), "width": path.width_m}
+            for path in ground.paths
+        ],
+        "walls": [
+            {
+                "name": wall.name,
+                "points": _millimetres(wall.points),
+                "pieces": _millimetres(ground.with_gaps(wall.segments).reshape(-1, 2, 2)),
+                "hides": wall.hides,
+            }
+            for wall in ground.walls
+        ],
+        "doors": [
+            {
+                "name": door.name,
+                "at": _millimetres(door.xy),
+                "width": door.width_m,
+                "ends": None if ends is None else _millimetres(ends),
+                "entrance": door in ground.entrances,
+            }
+            for door, ends in zip(ground.doors, ground.door_ends, strict=True)
+        ],
     }
+
+
+def _millimetres(places: ArrayLike) -> object:
+    return np.round(np.asarray(places), 3).tolist()
 
 
 def trail_s(site: Site) -> float:

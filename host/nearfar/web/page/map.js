@@ -5,6 +5,7 @@ import { Camera } from "./camera.js";
 import { byId, memory, setText } from "./dom.js";
 import { drawAxes, drawGround, drawZoneNames, drawZones, gridStep } from "./draw-ground.js";
 import { drawNodes, nodeAt } from "./draw-nodes.js";
+import { drawPlan, drawPlanNames } from "./draw-plan.js";
 import { drawSlabs, drawTracks, drawTrails } from "./draw-tracks.js";
 import { length } from "./format.js";
 import { listen, ZOOM_STEP } from "./gestures.js";
@@ -76,13 +77,14 @@ export class FieldMap {
   }
 
   /** Frame a site: its area, and whatever has been drawn outside it. */
-  setSite({ area, nodes, zones, lines }) {
+  setSite({ area, nodes, zones, lines, doors }) {
     const points = [
       area.slice(0, 2),
       area.slice(2),
       ...nodes.x.map((x, node) => [x, nodes.y[node]]),
       ...zones.flatMap((zone) => zone.polygon),
       ...lines.flatMap((line) => line.ends),
+      ...doors.map((door) => door.at),
     ];
     const extreme = (pick) =>
       [0, 1].map((axis) => points.reduce((so, xy) => pick(so, xy[axis]), area[axis]));
@@ -162,6 +164,8 @@ export class FieldMap {
     const { site, frame } = app.scene;
     const occupancy = frame?.zones ?? {};
     drawGround(ground, camera, site, layers.picture && app.picture);
+    if (layers.plan) drawPlan(ground, camera, site);
+    if (layers.plan) drawPlanNames(ground, camera, site);
     if (layers.zones) drawZones(ground, camera, site, occupancy);
     if (frame && layers.slab) drawSlabs(ground, camera, app.scene);
     const marked = [...new Set([app.selected, this.hovered])].filter((node) => node !== null);
