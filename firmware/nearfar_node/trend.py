@@ -2,6 +2,7 @@
 
 Samples fall into a ring of time bins, at any rate and spacing. A decision fits a line through
 the bins' means and gives the sign of its slope, or STEADY if the slope is within its noise.
+A lone bin that stands apart from the others and far off their line is left out of it.
 All arithmetic is on integers, so every interpreter gives the same bits.
 """
 
@@ -14,6 +15,8 @@ MAX_VALUE = 1 << 21  # 2 km in millimetres
 MAX_WINDOW_MS = 60_000
 _BINS = 24
 _MAX_PER_BIN = 255  # keeps a bin's sum a small int
+_BEYOND = 1 << 26  # any bin's mean, in sixteenths
+_WILD_SQUARED = 64  # eight standard errors off the line
 
 
 class TrendDetector:
@@ -65,32 +68,67 @@ class TrendDetector:
     def decide(self, now_ms: int) -> "tuple[int, bool, int]":
         """(sign, near, age_ms), where `age_ms` before now is the moment described."""
         elapsed_ms = self._advance(now_ms)
-        count = sum_t = sum_v = sum_tt = sum_tv = sum_vv = 0
+        counts, values, offsets_ms = self._counts, self._values, self._offsets_ms
+        direction, bin_ms, newest = self._direction, self._bin_ms, self._newest
+        count = sum_t = sum_v = sum_tt = sum_tv = sum_vv = top_ms = bottom_ms = 0
+        top = next_top = -_BEYOND
+        bottom = next_bottom = _BEYOND
         for back in range(_BINS):
-            index = (self._newest - back) % _BINS
-            samples = self._counts[index]
+            index = (newest - back) % _BINS
+            samples = counts[index]
             if samples:
-                time_ms = self._offsets_ms[index] // samples - back * self._bin_ms - elapsed_ms
-                value = self._direction * self._values[index] * 16 // samples
+                time_ms = offsets_ms[index] // samples - back * bin_ms - elapsed_ms
+                value = direction * values[index] * 16 // samples
                 count += 1
                 sum_t += time_ms
                 sum_v += value
                 sum_tt += time_ms * time_ms
                 sum_tv += time_ms * value
                 sum_vv += value * value
+                if value > next_top:
+                    next_top = value
+                    if value > top:
+                        next_top, top, top_ms = top, value, time_ms
+                if value < next_bottom:
+                    next_bottom = value
+                    if value < bottom:
+                        next_bottom, bottom, bottom_ms = bottom, value, time_ms
         if count == 0:
-            return NOTHING, False, self._bin_ms * _BINS // 2
+            return NOTHING, False, bin_ms * _BINS // 2
         age_ms = max(0, -sum_t // count)
-        scale = self._direction * 16 * count
+        slope, explained, unexplained, spread_t = _fit(count, sum_t, sum_v, sum_tt, sum_tv, sum_vv)
+        if top - next_top > next_bottom - bottom:
+            value, time_ms, apart, others = top, top_ms, top - next_top, next_top - bottom
+        else:
+            value, time_ms, apart, others = (
+                bottom,
+                bottom_ms,
+                next_bottom - bottom,
+                top - next_bottom,
+            )
+        # The cheap test first: the fewer the bins, the farther apart one stands by chance.
+        if count > 4 and apart * count > others * 8:
+            rest = _fit(
+                count - 1,
+                sum_t - time_ms,
+                sum_v - value,
+                sum_tt - time_ms * time_ms,
+                sum_tv - time_ms * value,
+                sum_vv - value * value,
+            )
+            # The squared misses with it and without it, over a common denominator.
+            with_it = unexplained * rest[3] * (count - 1)
+            without = rest[2] * spread_t * count
+            if (with_it - without) * (count - 3) > _WILD_SQUARED * without:
+                slope, explained, unexplained, _ = rest
+                unexplained *= 2  # having been chosen for their fit, the rest must be clearer
+                count -= 1
+                sum_v -= value
+        scale = direction * 16 * count
         if self.floor is not None and sum_v < self.floor * scale:
             return NOTHING, False, age_ms
         near = self.near is not None and sum_v >= self.near * scale
-        spread_t = count * sum_tt - sum_t * sum_t
-        spread_v = count * sum_vv - sum_v * sum_v
-        slope = count * sum_tv - sum_t * sum_v
         # Student's t of the slope, squared: (n - 2) * explained / unexplained.
-        explained = slope * slope
-        unexplained = spread_t * spread_v - explained
         if count < 3 or 100 * (count - 2) * explained <= self._threshold_tenths**2 * unexplained:
             return STEADY, near, age_ms
         return (CLOSER if slope > 0 else FARTHER), near, age_ms
@@ -108,3 +146,13 @@ class TrendDetector:
             self._newest_start_ms = ticks_add(self._newest_start_ms, self._bin_ms)
             elapsed_ms -= self._bin_ms
         return elapsed_ms
+
+
+def _fit(
+    count: int, sum_t: int, sum_v: int, sum_tt: int, sum_tv: int, sum_vv: int
+) -> "tuple[int, int, int, int]":
+    """A line's slope, the variance that it explains and leaves, and that of the times; unscaled."""
+    spread_t = count * sum_tt - sum_t * sum_t
+    slope = count * sum_tv - sum_t * sum_v
+    explained = slope * slope
+    return slope, explained, spread_t * (count * sum_vv - sum_v * sum_v) - explained, spread_t

@@ -12,6 +12,7 @@ from nearfar.fusion import Fusion, Update, make_tracker
 from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.reports import Bits, Readings
+from nearfar.tagged import each_tag
 from nearfar.tracking.interface import EpochTracker, Method, Rewindable
 from nearfar.tracking.layout import layout_warning
 from nearfar.tracks import Estimate, Tracks
@@ -46,6 +47,7 @@ def updates(tracker: EpochTracker, bits: Bits, node_count: int, epoch_s: float) 
     yield from fusion.close_until(math.inf)
 
 
+@each_tag
 def track(
     reports: Bits | Readings,
     nodes: Nodes,

@@ -1,6 +1,6 @@
 """Where targets are thought to be, and where they really were."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -31,9 +31,13 @@ class Tracks:
     """R estimates in time order, as rows (iterate) and as arrays.
 
     `time_s`, `track` and `state` are (R,); `xy` and `velocity` (R, 2); `covariance` (R, 2, 2).
+    `tags` gives each track's tag, if the reports had tags.
     """
 
-    def __init__(self, estimates: Iterable[Estimate]) -> None:
+    def __init__(
+        self, estimates: Iterable[Estimate], tags: Mapping[int, str] | None = None
+    ) -> None:
+        self.tags = dict(tags or {})
         self._rows = sorted(estimates)
         table = np.array([row[:9] for row in self._rows], dtype=np.float64).reshape(-1, 9)
         self.time_s: Floats = table[:, 0]

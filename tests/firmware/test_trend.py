@@ -89,3 +89,16 @@ def test_the_tick_wrap_changes_nothing(steps):
 def test_a_window_out_of_range_is_refused(window_ms):
     with pytest.raises(ValueError, match="window_ms"):
         TrendDetector(window_ms)
+
+
+@pytest.mark.parametrize("step_ms", [20, 100, 300])
+@pytest.mark.parametrize("wild", [-(2**21), -40_000, 40_000, 2**21])
+@pytest.mark.parametrize(("slope", "sign"), [(1, CLOSER), (-1, FARTHER), (0, STEADY)])
+def test_one_wild_sample_anywhere_changes_neither_sign_nor_flag(step_ms, wild, slope, sign):
+    times_ms = range(0, 2400, step_ms)
+    for at_ms in times_ms:
+
+        def value(t, at_ms=at_ms):
+            return wild if t == at_ms else 5000 + slope * (t - 1200) + 20 * (t // step_ms % 2)
+
+        assert fed(value, times_ms, floor=4500, near=5500).decide(2390)[:2] == (sign, False)
