@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO_FLAGS ?=
 
-.PHONY: demo test lint format clean
+.PHONY: demo test lint platform-types format clean
 
 demo: .venv/.installed
 	$(BIN)/nearfar demo $(DEMO_FLAGS)
@@ -14,11 +14,17 @@ test: lint
 	$(BIN)/python -c "from nearfar.tracking.tracker import warm_up; warm_up()"
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 
-lint: .venv/.installed-dev firmware-types
+lint: .venv/.installed-dev firmware-types platform-types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+platform-types: .venv/.installed-dev
+	for platform in win32 darwin; do \
+		$(BIN)/mypy --config-file .ci/platform-mypy.ini --platform $$platform \
+			--cache-dir .mypy_cache/$$platform || exit; \
+	done
 
 format: .venv/.installed-dev
 	$(BIN)/ruff check --fix .

@@ -4,8 +4,10 @@ A port is only a pipe: who is speaking comes from the frames, so boards may swap
 """
 
 import errno
+import fnmatch
 import glob
 import os
+import re
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -27,6 +29,7 @@ _RETRY_S = 1.0
 _READ_BYTES = 1024
 _WAITING_READS = 1024  # of each port or pattern
 _URL_SILENCE_S = 60.0  # a TCP peer that lost power never says that it has gone
+_COM_PORT = re.compile(r"(?:\\\\\.\\)?(COM[\d*?[][^/\\]*)", re.IGNORECASE)  # or a pattern of them
 
 
 class Packets(NamedTuple):
@@ -45,6 +48,24 @@ def is_pattern(port: str) -> bool:
     return not is_url(port) and glob.escape(port) != port
 
 
+def is_com_port(port: str) -> bool:
+    """Windows' ports are no files: only the system's list tells whether one is there."""
+    return bool(_COM_PORT.fullmatch(port))
+
+
+def present_devices(port: str) -> list[str]:
+    """What a device's name, a pattern or a URL stands for at the moment."""
+    if com := _COM_PORT.fullmatch(port):
+        return sorted(fnmatch.filter((found.device for found in comports()), com[1].upper()))
+    if is_url(port) or os.path.exists(port):
+        return [port]
+    return sorted(filter(os.path.exists, glob.glob(port)))
+
+
+def _real_name(device: str) -> str:
+    return device if is_url(device) or is_com_port(device) else os.path.realpath(device)
+
+
 def check_port(port: str) -> None:
     """Refuse what no amount of waiting would open."""
     try:
@@ -53,7 +74,7 @@ def check_port(port: str) -> None:
         with suppress(serial.SerialException):
             serial.serial_for_url(port, do_not_open=True)
     except ValueError as error:
-        fix = "Give a device such as /dev/ttyACM0, a pattern, or socket://HOST:PORT"
+        fix = "Give a device such as /dev/ttyACM0 or COM3, a pattern, or socket://HOST:PORT"
         raise InputError(f"serial port {port!r}", str(error), fix) from None
 
 
@@ -109,7 +130,8 @@ class _Reader(threading.Thread):
 
 def _explain(error: Exception) -> str:
     number = getattr(error, "errno", None)
-    if number in (errno.EAGAIN, errno.EBUSY):
+    # Windows calls a port that is in use "access denied", and pyserial keeps only the text.
+    if number in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
         return "another program has it open"
     return os.strerror(number) if isinstance(number, int) and number > 0 else str(error)
 
@@ -122,6 +144,7 @@ class SerialPorts:
         self._wanted: dict[SerialSettings, Mailbox[Packets]] = {}
         self._readers: dict[str, _Reader] = {}  # by real path, so that no device is opened twice
         self._identities: dict[str, tuple[object, ...] | None] = {}
+        self._absent: set[str] = set()  # the ports that the last scan found no device for
         self._stopping = threading.Event()
         self._scanner = threading.Thread(target=self._keep_scanning, name="ports", daemon=True)
         self._scanner.start()
@@ -147,7 +170,9 @@ class SerialPorts:
         """One for each device, or for a setting that has no device."""
         links = []
         readers = [
-            r for r in self._readers.values() if is_url(r.device) or os.path.exists(r.device)
+            reader
+            for reader in self._readers.values()
+            if is_com_port(reader.device) or present_devices(reader.device)
         ]
         for settings, mailbox in self._wanted.items():
             own = [reader for reader in readers if reader.settings == settings]
@@ -156,8 +181,10 @@ class SerialPorts:
                 for i, reader in enumerate(own)
             ]
             if not own:
-                error = None if glob.glob(settings.port) or is_url(settings.port) else "not found"
-                links.append(Link("serial", settings.port, False, error, mailbox.dropped))
+                port = settings.port  # listing COM ports is too slow for the loop
+                absent = port in self._absent if is_com_port(port) else not present_devices(port)
+                error = "not found" if absent else None
+                links.append(Link("serial", port, False, error, mailbox.dropped))
         return links
 
     def _keep_scanning(self) -> None:
@@ -172,10 +199,12 @@ class SerialPorts:
             if wanted.get(reader.settings) is not reader.mailbox:
                 reader.stopping.set()
         readers = {key: reader for key, reader in self._readers.items() if reader.is_alive()}
+        devices = {settings.port: self._devices(settings.port) for settings in wanted}
+        self._absent = {port for port, found in devices.items() if not found}
         # Named devices go first, so that one can have other settings than a pattern that it fits.
         for settings in sorted(wanted, key=lambda each: is_pattern(each.port)):
-            for device in self._devices(settings.port):
-                key = device if is_url(device) else os.path.realpath(device)
+            for device in devices[settings.port]:
+                key = _real_name(device)
                 if key in readers or len(readers) >= MAX_SERIAL_PORTS:
                     continue
                 if device == settings.port and not is_url(device):
@@ -188,11 +217,7 @@ class SerialPorts:
         self._readers = readers
 
     def _devices(self, port: str) -> list[str]:
-        if is_url(port) or os.path.exists(port):
-            return [port]
-        if is_pattern(port):
-            return sorted(filter(os.path.exists, glob.glob(port)))
-        identity = self._identities.get(port)
-        if identity is None:
-            return []
+        present, identity = present_devices(port), self._identities.get(port)
+        if present or identity is None:
+            return present
         return [device for device, found in _usb_identities().items() if found == identity]

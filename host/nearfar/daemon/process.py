@@ -1,4 +1,4 @@
-"""Being a Unix service: signals, the log on standard error, and systemd's notifications."""
+"""Being a service: signals, the log on standard error, and systemd's notifications."""
 
 import asyncio
 import gc
@@ -6,8 +6,9 @@ import logging
 import os
 import signal
 import socket
-from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager, suppress
+import sys
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager, ExitStack, contextmanager, suppress
 from typing import TypeVar
 
 from nearfar.daemon.journal import Throttle
@@ -15,7 +16,7 @@ from nearfar.daemon.journal import Throttle
 Service = TypeVar("Service")
 
 _WATCHDOG_S = 5.0
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_STOP_SIGNALS = ("SIGTERM", "SIGINT", "SIGBREAK")  # the last is Windows' Ctrl-Break
 
 
 def run_service(
@@ -38,40 +39,61 @@ async def _run(
     on_ready: Callable[[Service], object],
     on_hangup: Callable[[], Awaitable[object]] | None,
 ) -> None:
+    requests: asyncio.Queue[Callable[[], Awaitable[object]] | None] = asyncio.Queue()
+    with (
+        on_stop_signal(lambda: requests.put_nowait(None)),
+        _on_signals(["SIGHUP"] if on_hangup else [], lambda: requests.put_nowait(on_hangup)),
+    ):
+        async with service as running:
+            gc.freeze()  # or each full collection would walk all that was imported, and stall
+            on_ready(running)
+            _notify("READY=1")
+            while True:
+                try:
+                    reload = await asyncio.wait_for(requests.get(), _WATCHDOG_S)
+                except TimeoutError:
+                    _notify("WATCHDOG=1")
+                    continue
+                if reload is None:
+                    return
+                try:
+                    await reload()
+                except Exception:
+                    logging.getLogger(__name__).exception("the reload has failed")
+
+
+@contextmanager
+def on_stop_signal(stop: Callable[[], object]) -> Iterator[None]:
+    """Ctrl-C or SIGTERM calls `stop` on the running loop. A second one ends the process."""
+
+    def first() -> None:
+        for number in _numbers(_STOP_SIGNALS):
+            signal.signal(number, signal.SIG_DFL)
+        stop()
+
+    with _on_signals(_STOP_SIGNALS, first):
+        yield
+
+
+@contextmanager
+def _on_signals(names: Sequence[str], call: Callable[[], object]) -> Iterator[None]:
+    """Not `add_signal_handler`, which the event loop of Windows lacks."""
     loop = asyncio.get_running_loop()
-    signals: asyncio.Queue[int] = asyncio.Queue()
+    with ExitStack() as exits:
+        for number in _numbers(names):
+            before = signal.signal(number, lambda *_: loop.call_soon_threadsafe(call))
+            exits.callback(signal.signal, number, before)
+        yield
 
-    def stop(number: int) -> None:
-        signals.put_nowait(number)
-        for each in _STOP_SIGNALS:
-            loop.remove_signal_handler(each)
-            signal.signal(each, signal.SIG_DFL)
 
-    for number in _STOP_SIGNALS:
-        loop.add_signal_handler(number, stop, number)
-    if on_hangup is not None:
-        loop.add_signal_handler(signal.SIGHUP, signals.put_nowait, signal.SIGHUP)
-    async with service as running:
-        gc.freeze()  # or each full collection would walk all that was imported, and stall an epoch
-        on_ready(running)
-        _notify("READY=1")
-        while True:
-            try:
-                received = await asyncio.wait_for(signals.get(), _WATCHDOG_S)
-            except TimeoutError:
-                _notify("WATCHDOG=1")
-                continue
-            if received != signal.SIGHUP or on_hangup is None:
-                return
-            try:
-                await on_hangup()
-            except Exception:
-                logging.getLogger(__name__).exception("the reload has failed")
+def _numbers(names: Sequence[str]) -> list[int]:
+    """Of those signals that this system has."""
+    return [getattr(signal, name) for name in names if hasattr(signal, name)]
 
 
 def _notify(state: str) -> None:
     """sd_notify(3)."""
-    if place := os.environ.get("NOTIFY_SOCKET"):
+    if sys.platform == "linux" and (place := os.environ.get("NOTIFY_SOCKET")):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
             sender.setblocking(False)
             sender.sendto(state.encode(), "\0" + place[1:] if place[0] == "@" else place)

@@ -23,6 +23,7 @@ from nearfar.daemon.inputs import Inputs, check_inputs
 from nearfar.daemon.interface import FieldState, NodeState, Problem, Snapshot, Status
 from nearfar.daemon.journal import ANSWER, Journal
 from nearfar.daemon.queues import Broadcast
+from nearfar.daemon.reloading import answer_requests
 from nearfar.daemon.startup import needs_restart, resume, warm_up
 from nearfar.daemon.timeline import STEP_S, steady_s
 from nearfar.errors import InputError
@@ -108,6 +109,7 @@ class Daemon:
             lock.announce(udp=str(self.udp_address), http=str(self.http_address))
             self._timer = asyncio.get_running_loop().call_later(0, self._tick)
             exits.push_async_callback(self._finish)
+            await exits.enter_async_context(answer_requests(site, lock, self._reload_and_tell))
             self._exits = exits.pop_all()
         return self
 
@@ -134,6 +136,9 @@ class Daemon:
             self._publish_silence(self.latest.epoch.time_s, self._pipeline.estimates)
             log.info("%s: reloaded, with %d nodes", site.path, len(site.nodes), extra=ANSWER)
             return True
+
+    async def _reload_and_tell(self) -> tuple[bool, Problem | None]:
+        return await self.reload(), self._site_problem
 
     def now_s(self) -> float:
         return self._timeline.now_s()

@@ -4,18 +4,25 @@ It is a steady clock plus an offset. When the wall clock jumps ahead, as on a Ra
 just found a time server, the offset jumps too. When it falls behind, the offset is eased after it.
 """
 
+import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 STEP_S = 2.0
 SLEW = 0.005  # so speeds are right to 0.5 % meanwhile, and a minute is made up in 3.3 hours
 
-_STEADY_CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # counts through a suspend
 _UNSTORED_S = 1.0  # what a killed daemon may have published beyond its store
 
 
-def steady_s() -> float:
-    return time.clock_gettime(_STEADY_CLOCK)
+def _steady_clock() -> Callable[[], float]:
+    """One that counts through a suspend. On Windows, `monotonic` may tick only every 16 ms."""
+    if sys.platform != "win32" and hasattr(time, "clock_gettime"):
+        return partial(time.clock_gettime, getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    return time.perf_counter
+
+
+steady_s = _steady_clock()
 
 
 class Timeline:

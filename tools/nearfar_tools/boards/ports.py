@@ -3,6 +3,7 @@
 import errno
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import serial
@@ -106,8 +107,8 @@ def _explain(name: str, error: Exception) -> InputError:
 
 
 def _group(name: str) -> str:
-    try:
-        group = Path(name).group()
-    except (OSError, KeyError):
-        return "dialout"
+    group = "root"
+    if sys.platform != "win32":
+        with suppress(OSError, KeyError):
+            group = Path(name).group()
     return "dialout" if group == "root" else group

@@ -38,7 +38,7 @@ def on_port(name: str) -> Iterator[Receive]:
 def on_udp(address: Address) -> Iterator[Receive]:
     def receive() -> list[Heard | str]:
         try:
-            heard = hear(listener.recv(2048))
+            heard = hear(listener.recv(65_535))  # Windows fails on one that does not fit
         except TimeoutError:
             return []
         return [] if heard is None else [heard]

@@ -1,6 +1,5 @@
 """`nearfar init`: make a site."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -23,11 +22,14 @@ def init(
         int | None,
         typer.Option(metavar="N", min=1, max=16, help="The most targets at once.  [default: 1]"),
     ] = None,
+    systemd: Annotated[
+        bool, typer.Option("--systemd", help="Also write a systemd unit that serves the site.")
+    ] = False,
 ) -> None:
     """Make a site: site.toml, its nodes and its keys.
 
     Nothing is ever overwritten. For a site that has lost its keys, or was written by hand, leave
-    out --nodes: it gets new keys.
+    out --nodes: it gets new keys. With --systemd alone, a site that exists gets its unit.
 
     Example: nearfar init yard --nodes nodes.csv --speed 1.4
     """
@@ -37,9 +39,13 @@ def init(
     from nearfar.site.keys import KEYS_FILE, create_keys
     from nearfar.site.load import load_site
     from nearfar.site.settings import SITE_FILE
+    from nearfar_tools.desktop import shell_word
 
     keys = folder / KEYS_FILE
     had_keys = keys.exists()
+    is_made = (folder / SITE_FILE).exists() and speed is None and targets is None
+    if systemd and sys.platform != "linux":
+        raise InputError("--systemd", "only Linux has systemd", "Run it where the site is served")
     if nodes is not None:
         site = create_site(
             folder,
@@ -47,7 +53,7 @@ def init(
             nodes_file=nodes.name if nodes.resolve() == folder.resolve() / nodes.name else None,
             tracking={"speed": speed, "targets": targets},
         )
-    elif (folder / SITE_FILE).exists() and not had_keys and speed is None and targets is None:
+    elif is_made and (systemd or not had_keys):
         site = load_site(folder)
         create_keys(keys)
     else:
@@ -60,8 +66,21 @@ def init(
         print(f"The site lies at {place}. If not, lat and lon may be swapped.", file=sys.stderr)
     print(
         f"Site {site.name!r} has {len(site.nodes)} nodes. Its {'old' if had_keys else 'new'} keys "
-        f"are in {keys}: keep a private copy.\n"
-        f"Next: `nearfar serve {shlex.quote(str(folder))}`, and beside it "
-        f"`nearfar emulate {shlex.quote(str(folder))}` to try it with no boards.",
+        f"are in {keys}: keep a private copy.",
         file=sys.stderr,
     )
+    if systemd:
+        from nearfar_tools.jobs.systemd import write_unit
+
+        unit = write_unit(site)
+        print(unit)
+        steps = (
+            f"`sudo cp {shell_word(unit)} /etc/systemd/system/`, then "
+            f"`sudo systemctl enable --now {unit.stem}`"
+        )
+    else:
+        steps = (
+            f"`nearfar serve {shell_word(folder)}`, and beside it "
+            f"`nearfar emulate {shell_word(folder)}` to try it with no boards"
+        )
+    print(f"Next: {steps}.", file=sys.stderr)

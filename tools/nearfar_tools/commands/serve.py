@@ -29,9 +29,9 @@ def serve(
 ) -> None:
     """Track live, store what comes, and serve the map.
 
-    SIGHUP reloads the site. Ctrl-C or SIGTERM stores everything and stops.
+    `nearfar reload` has it read the site again. Ctrl-C or SIGTERM stores everything and stops.
 
-    Example: nearfar serve yard --serial '/dev/ttyACM*'
+    Example: nearfar serve yard --serial "/dev/ttyACM*"
     """
     from nearfar.daemon.process import run_service
     from nearfar.daemon.service import Daemon

@@ -32,7 +32,7 @@ def virtual_board(
     from nearfar.errors import InputError
 
     if sys.platform == "win32":
-        raise InputError("virtual-board", "Windows has no pseudo-terminals", "Run it under WSL")
+        raise InputError("virtual-board", "Windows has no pseudo-terminals", "Use a real board")
     from nearfar_sim.board.virtual import VirtualBoard
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

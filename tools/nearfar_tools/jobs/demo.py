@@ -5,17 +5,15 @@ The daemon gets frames and nothing else. The truth goes only to the page and to 
 
 import asyncio
 import math
-import signal
 import sys
 import tempfile
-import threading
-import webbrowser
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from nearfar.arrays import Floats
+from nearfar.daemon.process import on_stop_signal
 from nearfar.daemon.service import Daemon
 from nearfar.scoring import score
 from nearfar.site.create import create_site
@@ -27,6 +25,7 @@ from nearfar_sim.field import Field
 from nearfar_sim.live import Player, UdpOutlet
 from nearfar_sim.motion import Targets
 from nearfar_tools.console import progress
+from nearfar_tools.desktop import open_in_browser
 from nearfar_tools.jobs.emulate import node_keys
 
 # An ordinary day on Wi-Fi.
@@ -78,13 +77,12 @@ async def _show(
         with closing(UdpOutlet(daemon.udp_address)) as outlet:
             player = Player(field, [outlet])
             start_s = player.start_s
-            for number in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(number, player.stop)
-            print(f"Live map: {daemon.web.url}  (Ctrl-C ends the demo)", file=sys.stderr)
-            if browser:  # in a thread, because opening one can block
-                threading.Thread(target=webbrowser.open, args=[daemon.web.url], daemon=True).start()
-            with progress("Tracking", seconds) as advance:
-                await asyncio.to_thread(player.play, seconds or math.inf, advance)
+            with on_stop_signal(player.stop):
+                print(f"Live map: {daemon.web.url}  (Ctrl-C ends the demo)", file=sys.stderr)
+                if browser:
+                    open_in_browser(daemon.web.url)
+                with progress("Tracking", seconds) as advance:
+                    await asyncio.to_thread(player.play, seconds or math.inf, advance)
     await collecting
     frames = daemon.status().frames
     summary: Summary = {

@@ -1,6 +1,5 @@
 """What can be checked without a daemon: the site, the store, the ports and the broker."""
 
-import glob
 import os
 import shutil
 import time
@@ -10,7 +9,7 @@ from nearfar.addresses import parse_address
 from nearfar.daemon.broker import connection_to
 from nearfar.daemon.doctor.findings import Finding
 from nearfar.daemon.inputs import check_inputs
-from nearfar.daemon.ports import is_url
+from nearfar.daemon.ports import is_com_port, is_url, present_devices
 from nearfar.daemon.timeline import STEP_S
 from nearfar.daemon.udp import bind
 from nearfar.errors import InputError
@@ -87,11 +86,11 @@ def check_ways_in(site: Site) -> Iterator[Finding]:
         cause = "it is loopback, which no board can reach"
         yield Finding("advice", "listen.udp", cause, f"Make it 0.0.0.0:{address.port}")
     for port in (settings.port for settings in site.listen.serial if not is_url(settings.port)):
-        devices = glob.glob(port)
+        devices = present_devices(port)
         if not devices:
             yield Finding("problem", f"serial {port}", "it is not there", "Plug the board in")
         for device in devices:
-            if not os.access(device, os.R_OK | os.W_OK):
+            if not is_com_port(device) and not os.access(device, os.R_OK | os.W_OK):
                 fix = "Join its group (often dialout), and log in again"
                 yield Finding("problem", f"serial {device}", "you may not open it", fix)
     if site.mqtt is not None:

@@ -90,7 +90,8 @@ def diagnose(site: Site, status: Json, nodes: list[Json]) -> Iterator[Finding]:
     else:
         yield Finding("ok", "daemon", summary)
     if [node["name"] for node in nodes] != list(site.nodes.names):
-        yield Finding("problem", "daemon", "its nodes are not the site file's", "Send it SIGHUP")
+        fix = "Run `nearfar reload`"
+        yield Finding("problem", "daemon", "its nodes are not the site file's", fix)
     if (status["latency_p99_s"] or 0) > site.tracking.epoch_s:
         cause = f"tracks come up to {status['latency_p99_s']:.1f} s after they are due"
         yield Finding("advice", "daemon", cause, "Raise tracking.epoch_s, or lower targets")
@@ -98,7 +99,7 @@ def diagnose(site: Site, status: Json, nodes: list[Json]) -> Iterator[Finding]:
         yield Finding("problem", problem["place"], problem["cause"], problem["fix"])
     for unknown in status["unknown_nodes"]:
         place = f"sender {unknown['name']!r} at {unknown['source']}"
-        fix = "Add its node to the site and send SIGHUP, or flash it as one of this site's"
+        fix = "Add its node to the site and reload, or flash it as one of this site's"
         yield Finding("advice", place, "it is not in the site", fix)
     for link in status["links"]:
         if link["dropped"]:
