@@ -22,7 +22,7 @@ from nearfar_tools import commands
 
 # As a user meets them: try it, set up a field, run it, work on files, measure.
 _ORDER = (
-    "demo plan init flash monitor virtual-board doctor serve emulate gateway export "
+    "demo plan edit init flash monitor virtual-board doctor serve reload emulate gateway export "
     "track velocity detect score simulate bench"
 )
 _HELP = {
