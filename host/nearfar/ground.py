@@ -11,13 +11,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Flags, Floats, Indices
+from nearfar.arrays import Area, Flags, Floats, Indices
 from nearfar.errors import InputError
+from nearfar.nodes import Nodes
 
 ON_WALL_M = 0.3  # a door this near to a wall is in it
 _PARALLEL = math.cos(math.radians(30))
 _RAYS = 90  # cast from beside a door, to find whether that side is enclosed
 _SLIVER_M = 1e-6
+_LEAST_MARGIN_M = 10.0
 _HALF = (-0.5, 0.5)
 
 
@@ -162,11 +164,38 @@ class Ground:
 
     def with_gaps(self, segments: Floats) -> Floats:
         """What the doors leave of some walls' `segments`."""
-        for ends in self.door_ends:
-            if ends is not None:
-                segments = _cut(segments, ends)
+        corners = segments.reshape(-1, 2)
+        if len(corners) and len(gaps := self._gaps):
+            near = gaps.max(axis=1) >= corners.min(axis=0) - ON_WALL_M
+            near &= gaps.min(axis=1) <= corners.max(axis=0) + ON_WALL_M
+            for gap in gaps[near.all(axis=1)]:
+                segments = _cut(segments, gap)
         segments.flags.writeable = False
         return segments
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        return np.reshape([ends for ends in self.door_ends if ends is not None], (-1, 2, 2))
+
+    def view(self, nodes: Nodes, area: Area | None = None) -> Area:
+        """The box round `nodes` and `area`, widened to the paths, walls and doors beside them."""
+        shown = np.vstack([nodes.xy, np.reshape(area or nodes.area, (2, 2))])
+        low, high = shown.min(axis=0), shown.max(axis=0)
+        margin_m = max((high - low).max() / 2, _LEAST_MARGIN_M)
+        beside: list[ArrayLike] = [
+            shown,
+            *(wall.points for wall in self.walls),
+            *([d.xy] for d in self.doors),
+        ]
+        if self.paths:
+            some = nodes.xy[:: 1 + len(nodes) // 100]
+            segment, foot = nearest(some, self.path_segments)
+            half_m = [[self.paths[index].width_m / 2] for index in self.path_of_segment[segment]]
+            beside += [foot - half_m, foot + half_m]
+        places = np.vstack(beside)
+        places = places[((places >= low - margin_m) & (places <= high + margin_m)).all(axis=1)]
+        (x_min, y_min), (x_max, y_max) = places.min(axis=0), places.max(axis=0)
+        return float(x_min), float(y_min), float(x_max), float(y_max)
 
     def to_plain(self) -> dict[str, Any]:
         """As JSON would hold it."""

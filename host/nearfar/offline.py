@@ -80,7 +80,7 @@ def track(
         keep_history=smooth,
         seed=seed,
     )
-    if warning := layout_warning(nodes, targets):
+    if warning := layout_warning(nodes, targets, ground):
         warnings.warn(warning, InputWarning, stacklevel=2)
     nodes.check_indices(reports.node)
     bits = to_bits(reports, speed=speed, nodes=nodes) if isinstance(reports, Readings) else reports

@@ -50,10 +50,13 @@ class Shape:
         return project(self.lat_lon, origin, lambda _: self.place)
 
 
-def read_shapes(path: Source) -> list[Shape]:
-    """The shapes in a map file, in its order. Heights and the holes of polygons are dropped."""
+def read_shapes(path: Source, *, in_degrees: bool = True) -> list[Shape]:
+    """The shapes in a map file, in its order. Heights and the holes of polygons are dropped.
+
+    If they are not `in_degrees`, `lat_lon` is north and east in whatever unit they have.
+    """
     file = describe(path)
-    shapes = shapes_in(read_map_text(path), file)
+    shapes = shapes_in(read_map_text(path), file, in_degrees)
     if shapes is None:
         raise InputError(file, "this is not GeoJSON, KML, KMZ or GPX", "Export it as one of those")
     return shapes
@@ -85,7 +88,7 @@ def map_format(text: str) -> Literal["geojson", "kml", "gpx"] | None:
     return None
 
 
-def shapes_in(text: str, file: str) -> list[Shape] | None:
+def shapes_in(text: str, file: str, in_degrees: bool = True) -> list[Shape] | None:
     """As `read_shapes`, or None if `text` is no map."""
     form = map_format(text)
     if form is None:
@@ -96,11 +99,17 @@ def shapes_in(text: str, file: str) -> list[Shape] | None:
         raise InputError(file, "it only links to a map that is online", fix)
     if not shapes:
         raise InputError(file, "it holds no points, lines or polygons", "Check what was exported")
+    for shape in shapes if in_degrees else ():
+        _check_degrees(shape)
     return shapes
 
 
+def _check_degrees(shape: Shape) -> None:
+    check_degrees(shape.lat_lon, lambda _: shape.place, "Export it in WGS 84 (EPSG:4326)")
+
+
 def _lat_lon(kind: ShapeKind, positions: Any, place: str, to_wgs84: Any = None) -> Floats:
-    """Checked degrees (P, 2), from positions that have east first."""
+    """North and east (P, 2), from positions that have east first."""
     try:
         pairs = np.array([(float(east), float(north)) for east, north, *_ in positions])
     except (TypeError, ValueError, OverflowError):
@@ -113,7 +122,6 @@ def _lat_lon(kind: ShapeKind, positions: Any, place: str, to_wgs84: Any = None) 
         pairs = pairs[:-1]
     if len(pairs) < _FEWEST_POINTS[kind]:
         raise InputError(place, f"this {kind} has too few points", "Draw it again, or remove it")
-    check_degrees(pairs[:, ::-1], lambda _: place, "Export it in WGS 84 (EPSG:4326)")
     return pairs[:, ::-1].copy()
 
 

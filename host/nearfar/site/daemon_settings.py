@@ -59,6 +59,7 @@ class ListenSettings(Section):
 
 class StoreSettings(Section):
     retention_days: float = Field(default=30, gt=0)
+    history_days: float = Field(default=400, gt=0)  # or `retention_days`, if that is longer
 
 
 class SignSettings(Section):

@@ -112,6 +112,14 @@ class Document:
                 return keys[:depth]
         return keys
 
+    def _entry_name(self, keys: Keys) -> str:
+        """For a shape on the ground, which its owner knows by name and not by number."""
+        if len(keys) < 2 or keys[0] not in ("paths", "walls", "doors") or "name" in keys:
+            return ""
+        entry = self.values[keys[0]][keys[1]]
+        name = entry.get("name") if isinstance(entry, dict) else None
+        return f" ({quoted(name)})" if isinstance(name, str) else ""
+
     def _explain(self, error: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
         kind = error["type"]
         keys = error["loc"] if kind == "missing" else self._written(error["loc"])
@@ -121,10 +129,11 @@ class Document:
             if self._secret:
                 return "this key is not known", f"Use one of {', '.join(model.model_fields)}"
             return f"the key {quoted(name, 80)} is not known", _suggest_key(keys, model)
+        called = self._entry_name(keys)
         if kind == "missing" and isinstance(keys[-1], int):
-            return f"{name.rpartition('[')[0]} has too few values", "Add the rest"
+            return f"{name.rpartition('[')[0]}{called} has too few values", "Add the rest"
         if kind == "missing":
-            return f"{name} is missing", "Add it"
+            return f"{name}{called} is missing", "Add it"
         value = error["input"]
         if not self._secret and isinstance(value, str | int | float):
             name += f" = {quoted(value) if isinstance(value, str) else str(value).lower()}"
@@ -132,7 +141,7 @@ class Document:
         problem = re.sub(r"^(Input|Tuple|String|Value)\b", "it", problem).rstrip(".")
         problem = problem.replace("valid tuple", "list").replace("valid dictionary", "table")
         fix = _TYPE_FIXES[kind.split("_")[0]] if _is_type_error(kind) else "Correct it"
-        cause = f"{name} is not valid: {problem}" if name else problem
+        cause = f"{name}{called} is not valid: {problem}" if name else problem
         return cause, fix.format(table=table)
 
 

@@ -55,10 +55,16 @@ class Site:
     map: MapSettings
     board: BoardSettings
     ground: Ground
+    time_zone: str | None
 
     @property
     def store_path(self) -> Path:
         return self.path.with_name(STORE_FILE)
+
+    @cached_property
+    def view(self) -> Area:
+        """What a map of it shows: its area and nodes, and the ground right around them."""
+        return self.ground.view(self.nodes, self.area)
 
     @cached_property
     def secrets(self) -> Secrets:

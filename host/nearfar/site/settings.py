@@ -1,11 +1,12 @@
 """The top level of `site.toml`, and its inline nodes. docs/site.md describes each key."""
 
 from typing import Annotated, Self
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from nearfar.arrays import Area
-from nearfar.files.cells import CellError, check_name
+from nearfar.files.cells import CellError, check_name, closest
 from nearfar.site.board_settings import BoardSettings
 from nearfar.site.daemon_settings import (
     ListenSettings,
@@ -43,6 +44,18 @@ def _on_earth(origin: tuple[float, float]) -> tuple[float, float]:
     if abs(origin[0]) > 90 or abs(origin[1]) > 180:
         raise ValueError("it should be [latitude, longitude], in degrees")
     return origin
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        city = name.rpartition("/")[2].replace(" ", "_").lower()
+        meant = next((zone for zone in zones if zone.lower().endswith(f"/{city}")), None)
+        example = meant or closest(name, zones) or "Europe/Berlin"
+        raise ValueError(f"it should be the name of a time zone, such as {example!r}") from None
+    return name
 
 
 Name = Annotated[str, BeforeValidator(_name)]
@@ -83,6 +96,7 @@ class SiteSettings(Section):
     nodes: tuple[NodeSettings, ...] = ()
     origin: Annotated[tuple[float, float], AfterValidator(_on_earth)] | None = None
     area: Annotated[Area, AfterValidator(_has_size)] | None = None
+    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
     tracking: TrackingSettings = TrackingSettings.model_validate({})
     listen: ListenSettings = ListenSettings.model_validate({})
     store: StoreSettings = StoreSettings.model_validate({})

@@ -2,29 +2,53 @@
 
 import numpy as np
 
+from nearfar.ground import Ground, nearest
 from nearfar.nodes import Nodes
 
 _FLAT = 0.02  # width over length below which nodes count as a line
+_FEW = 8  # with fewer nodes, it is the paths that place a target
 _SHARED = 1 / 3  # with more of the nodes sensing each target, few are left to tell two apart
 
 
-def layout_warning(nodes: Nodes, targets: int = 1) -> str | None:
+def layout_warning(nodes: Nodes, targets: int = 1, ground: Ground | None = None) -> str | None:
     """Why these nodes cannot place `targets` targets well, or None if nothing stands out."""
     places = np.unique(nodes.xy, axis=0)
+    is_line = len(places) < 3
+    if not is_line:
+        length, width = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
+        is_line = width < _FLAT * length
+    if ground and ground.paths and (is_line or len(places) < _FEW):
+        return _beside_paths(nodes, ground)
     if len(places) < 3:
         return (
             f"with nodes at only {len(places)} place(s), signs give neither heading nor position: "
-            "expect an ellipse as large as the site. Use 8 or more nodes, apart from each other"
+            "expect an ellipse as large as the site. Use 8 or more nodes, apart from each other, "
+            "or give the site the path that targets keep to"
         )
-    length, width = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
-    if width < _FLAT * length:
+    if is_line:
         return (
             "the nodes lie in a line, so a target and its mirror image give the same signs: "
-            "only progress along the line is known. Move some nodes off the line"
+            "only progress along the line is known. Move some nodes off the line, "
+            "or give the site the path that targets keep to"
         )
     if targets > 1 and (share := nodes.senses(places[:: 1 + len(places) // 100]).mean()) > _SHARED:
         return (
             f"a target is sensed by {share:.0%} of the nodes at once, so several hide one another: "
             "expect missed targets and swapped ids. Use more nodes, each with a shorter `range`"
+        )
+    return None
+
+
+def _beside_paths(nodes: Nodes, ground: Ground) -> str | None:
+    """A node tells when a target passes its foot on the path, so two feet give way and speed."""
+    segment, feet = nearest(nodes.xy, ground.path_segments)
+    half_m = np.array([path.width_m / 2 for path in ground.paths])[ground.path_of_segment[segment]]
+    in_range = np.hypot(*(feet - nodes.xy).T) < nodes.range_m + half_m
+    if not in_range.any():
+        return "no node's range reaches a path. Check the paths' points and the nodes' ranges"
+    if np.hypot(*np.ptp(feet[in_range], axis=0)) < half_m.min():
+        return (
+            "the nodes that reach the path are all abeam of one spot on it, so signs give neither "
+            "direction nor speed. Put two or more along the path, a second's travel or more apart"
         )
     return None

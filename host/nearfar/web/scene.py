@@ -26,6 +26,7 @@ def site_json(site: Site) -> Json:
     return {
         "name": site.name,
         "area": site.area or nodes.area,
+        "view": site.view,
         "origin": origin,
         "epoch_s": site.tracking.epoch_s,
         "trail_s": trail_s(site),

@@ -31,7 +31,7 @@ def check_site(site: Site) -> Iterator[Finding]:
             check()
         except InputError as error:
             yield _problem(error)
-    if warning := layout_warning(site.nodes, site.tracking.targets):
+    if warning := layout_warning(site.nodes, site.tracking.targets, site.ground):
         yield Finding("advice", "layout", warning.rstrip("."), "Try layouts with `nearfar plan`")
     if site.tracking.speed is None:
         fix = "Set it to the target's typical speed in m/s"

@@ -77,14 +77,13 @@ export class FieldMap {
   }
 
   /** Frame a site: its area, and whatever has been drawn outside it. */
-  setSite({ area, nodes, zones, lines, doors }) {
+  setSite({ area, view = area, nodes, zones, lines }) {
     const points = [
-      area.slice(0, 2),
-      area.slice(2),
+      view.slice(0, 2),
+      view.slice(2),
       ...nodes.x.map((x, node) => [x, nodes.y[node]]),
       ...zones.flatMap((zone) => zone.polygon),
       ...lines.flatMap((line) => line.ends),
-      ...doors.map((door) => door.at),
     ];
     const extreme = (pick) =>
       [0, 1].map((axis) => points.reduce((so, xy) => pick(so, xy[axis]), area[axis]));
