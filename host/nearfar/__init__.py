@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from nearfar.files import read_nodes, read_reports, read_tracks, read_truth, write_tracks
     from nearfar.geometry import FeasibleSet, hulls, indistinguishable, separating_slab
     from nearfar.ground import Door, Ground, Pathway, Wall
+    from nearfar.history.visits import Visit, find_visits
     from nearfar.nodes import Nodes
     from nearfar.offline import track
     from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Bits, Epoch, Readings
@@ -40,6 +41,7 @@ _HOMES = {
     "files": "read_nodes read_reports read_tracks read_truth write_tracks",
     "geometry": "FeasibleSet hulls indistinguishable separating_slab",
     "ground": "Door Ground Pathway Wall",
+    "history.visits": "Visit find_visits",
     "nodes": "Nodes",
     "offline": "track",
     "reports": "CLOSER FARTHER NO_DATA NOTHING STEADY Bits Epoch Readings",
@@ -79,10 +81,12 @@ __all__ = [
     "Tracker",
     "Tracks",
     "Truth",
+    "Visit",
     "Wall",
     "estimate_velocity",
     "find_legs",
     "find_targets",
+    "find_visits",
     "hulls",
     "indistinguishable",
     "read_nodes",

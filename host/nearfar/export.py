@@ -1,5 +1,6 @@
-"""A site's stored tracks or bits, streamed out as CSV, GeoJSON or GPX."""
+"""A site's stored tracks, bits, visits or events, streamed out as CSV, GeoJSON or GPX."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -14,19 +15,22 @@ from nearfar.files.reports import BITS_HEADER
 from nearfar.files.signs import NEAR_TEXT, SIGN_TEXT
 from nearfar.files.tracks import write_tracks
 from nearfar.geography import Origin, to_lat_lon
+from nearfar.history.writing import Format, write_events, write_visits
 from nearfar.site.load import Site
 from nearfar.store import StoredBit, StoreReader
+from nearfar.store.catching_up import whole_history
 from nearfar.tracks import Estimate
 
 _Row = TypeVar("_Row", StoredBit, Estimate)
+_Any = TypeVar("_Any")
 _ROWS_A_STEP = 10_000
 
 
 def export(
     site: Site,
     stream: TextIO,
-    what: Literal["tracks", "bits"] = "tracks",
-    file_format: Literal["csv", "geojson", "gpx"] = "csv",
+    what: Literal["tracks", "bits", "visits", "events"] = "tracks",
+    file_format: Format = "csv",
     start_s: float = -math.inf,
     end_s: float = math.inf,
     on_progress: Callable[[float], None] = lambda share: None,
@@ -40,6 +44,8 @@ def export(
         cause = f"{file_format} needs latitude and longitude, and this site is in metres"
         fix = "Add origin = [LAT, LON], the place of x = y = 0, under the version; or export csv"
         raise InputError(site.path, cause, fix)
+    if what == "visits" or what == "events":
+        return _export_history(site, stream, what, file_format, start_s, end_s)
     with StoreReader(site.store_path) as store:
         first_s, last_s = store.span() or (0.0, 0.0)
         tally = _Tally(max(start_s, first_s), min(end_s, last_s), on_progress)
@@ -61,6 +67,25 @@ def export(
         else:
             geo_formats.write_tracks_gpx(stream, estimates, origin, site.name)
         return tally.rows
+
+
+def _export_history(
+    site: Site, stream: TextIO, what: str, file_format: Format, start_s: float, end_s: float
+) -> int:
+    counter = itertools.count()
+
+    def counted(rows: Iterable[_Any]) -> Iterator[_Any]:
+        return (row for row, _ in zip(rows, counter, strict=False))
+
+    with whole_history(site) as store:
+        _warn_if_origin_moved(site, store, start_s, end_s)
+        if what == "visits":
+            visits = counted(store.visits(start_s, end_s))
+            write_visits(stream, visits, site.nodes.origin, file_format)
+        else:
+            events = counted(store.events(start_s, end_s))
+            write_events(stream, events, site.nodes.origin, file_format)
+    return next(counter)
 
 
 class _Tally:

@@ -36,7 +36,7 @@ Example: nearfar demo""",
 Example: nearfar bench startup""",
 }
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-_OUTPUT_PARAMETERS = ("output", "plot")
+_OUTPUT_PARAMETERS = ("output", "plot", "visits")
 _SITE_FILES = ("keys.toml", "site.toml", "store.sqlite")
 
 
@@ -144,8 +144,9 @@ def _refuse_to_overwrite(parameters: Mapping[str, object]) -> None:
     """An output may be no other file on the command line, and none of a site's own."""
     paths = {key: path for key, path in parameters.items() if isinstance(path, Path)}
     outputs = [paths.pop(key) for key in _OUTPUT_PARAMETERS if key in paths]
-    if len({output.resolve() for output in outputs}) < len(outputs):
-        raise InputError(outputs[0], "-o and --plot both name this file", "Give each its own")
+    resolved = [output.resolve() for output in outputs]
+    if twice := [output for output in outputs if resolved.count(output.resolve()) > 1]:
+        raise InputError(twice[0], "two outputs both name this file", "Give each its own")
     for output in filter(Path.is_file, outputs):
         if _is_part_of_a_site(output.resolve()):
             raise InputError(output, "this file is part of a site", "Write to another")

@@ -43,6 +43,7 @@ FLUSH_S = 0.25
 _EPOCHS_A_TURN = 2  # while catching up, frames are still taken between turns
 _MAX_BACKLOG_S = 120.0
 _LOOK_S = 1.0
+_TALLY_S = 10.0  # tallies alone are written no more often, to spare SD cards
 _LATENCIES = 1000
 
 Result = TypeVar("Result")
@@ -78,7 +79,7 @@ class Daemon:
         self._latencies_s: deque[float] = deque(maxlen=_LATENCIES)
         self._site_problem: Problem | None = None
         self._tracked_s = self._published_s = self._looked_s = self._flushed_s = -math.inf
-        self._tracker_failed_s = -math.inf
+        self._tracker_failed_s = self._tallied_s = -math.inf
         self._reloading = asyncio.Lock()
 
     async def __aenter__(self) -> Self:
@@ -88,13 +89,13 @@ class Daemon:
             exits.callback(lock.close)
             self._marks = MarksFile(site.store_path)
             exits.callback(self._marks.close)
-            self._timeline, self._pipeline = await asyncio.to_thread(
+            self._timeline, self._pipeline, self._chronicle = await asyncio.to_thread(
                 resume, site, self._marks.marks, self._forget
             )
-            self._recorder = Recorder(site.store_path)
+            self._recorder = Recorder(site.store_path, site)
             exits.callback(self._recorder.close)
             self._inputs = Inputs(self._pipeline, self._marks, self.udp_address, self._serial)
-            exits.callback(self._flush)  # for a start that fails
+            exits.callback(self._flush, last=True)  # with the visits that the stop has ended
             exits.callback(self._inputs.close)
             self.udp_address = self._inputs.udp.address
             if self.mqtt is not None:
@@ -103,7 +104,7 @@ class Daemon:
             # Frames are taken meanwhile, and tracked as soon as the tracker is ready.
             await asyncio.to_thread(warm_up, site)
             self._publish_silence(self._pipeline.next_epoch_s)
-            self.outputs = await exits.enter_async_context(Outputs(self))
+            self.outputs = await exits.enter_async_context(Outputs(self, self._chronicle))
             self.web = WebServer(self, self.http_address, self.outputs, self._truth)
             self.http_address = (await exits.enter_async_context(self.web)).address
             lock.announce(udp=str(self.udp_address), http=str(self.http_address))
@@ -230,11 +231,15 @@ class Daemon:
         if updates:
             self._latencies_s.append(steady_s() - due_s)
 
-    def _flush(self) -> None:
+    def _flush(self, last: bool = False) -> None:
         self._flushed_s = steady_s()
         # Counting from the earlier of the two clocks never deletes anything too soon.
-        keep_from_s = min(self.now_s(), time.time()) - self.site.store.retention_days * 86_400
-        self._recorder.submit(self._pipeline.take_batches(), keep_from_s)
+        now_s, kept = min(self.now_s(), time.time()), self.site.store
+        if last or self._chronicle.has_news or self._flushed_s - self._tallied_s >= _TALLY_S:
+            self._tallied_s = self._flushed_s
+            history_s = max(kept.history_days, kept.retention_days) * 86_400
+            self._recorder.submit_history(self._chronicle.take(), now_s - history_s)
+        self._recorder.submit(self._pipeline.take_batches(), now_s - kept.retention_days * 86_400)
 
     def _look(self, now_s: float) -> None:
         self._looked_s = now_s

@@ -5,33 +5,39 @@ from collections.abc import Sequence
 from nearfar.daemon.interface import Problem
 from nearfar.daemon.timeline import Timeline
 from nearfar.errors import InputError
+from nearfar.history.chronicle import Chronicle
 from nearfar.ingest.replay import Marks
 from nearfar.ingest.senders import mark_label
 from nearfar.pipeline import Pipeline
 from nearfar.site.load import Site
-from nearfar.store.reader import StoreReader, StoreUnavailable
+from nearfar.store.history import HistoryReader
+from nearfar.store.reader import StoreUnavailable
 from nearfar_node.frame import MAX_AGE_MS, Key
 
 
-def resume(site: Site, marks: Marks, forget: Sequence[str]) -> tuple[Timeline, Pipeline]:
-    """Carry on above the store's last time and track number. The site's lock must be held."""
+def resume(site: Site, marks: Marks, forget: Sequence[str]) -> tuple[Timeline, Pipeline, Chronicle]:
+    """Carry on above the store's last time, track and counts. The site's lock must be held."""
     for name in forget:
         if name not in site.nodes.index:
             raise InputError("--forget", f"{name!r} is not a node of the site", "Check the name")
     for name in forget:
         for credential in ("signed", "emulated"):
             marks.set(mark_label(Key(site.secrets.node_key(name)), credential), 0, 0)
+
+    def read(frozen: bool) -> tuple[float, int, Chronicle]:
+        with HistoryReader(site.store_path, frozen=frozen) as store:
+            return *store.resume_point(), Chronicle(store.totals())
+
     try:
-        with StoreReader(site.store_path) as store:
-            last_s, last_track = store.resume_point()
+        last_s, last_track, chronicle = read(frozen=False)
     except StoreUnavailable:
-        with StoreReader(site.store_path, frozen=True) as store:
-            last_s, last_track = store.resume_point()
+        last_s, last_track, chronicle = read(frozen=True)
     timeline = Timeline(last_s)
     start_s = max(last_s + 0.002, timeline.now_s() - MAX_AGE_MS / 1000)
-    return timeline, Pipeline(
+    pipeline = Pipeline(
         site, start_s=start_s, offset_s=timeline.offset_s, last_track=last_track, marks=marks
     )
+    return timeline, pipeline, chronicle
 
 
 def warm_up(site: Site) -> None:

@@ -1,4 +1,4 @@
-"""Tracks and reports as GeoJSON (RFC 7946) and GPX 1.1, written in bounded memory."""
+"""Tracks, reports and marks as GeoJSON (RFC 7946) and GPX 1.1, written in bounded memory."""
 
 import json
 import sqlite3
@@ -33,6 +33,16 @@ class PlacedReport(NamedTuple):
     near: int
     lat: float
     lon: float
+
+
+class Mark(NamedTuple):
+    """Something that happened at one time and place."""
+
+    time_s: float
+    lat: float
+    lon: float
+    name: str
+    properties: dict[str, object]
 
 
 def iso_time(time_s: float) -> str:
@@ -82,21 +92,45 @@ def write_reports_gpx(stream: TextIO, reports: Iterable[PlacedReport]) -> None:
     stream.write("</gpx>\n")
 
 
+def write_marks_geojson(stream: TextIO, marks: Iterable[Mark]) -> None:
+    stream.write(_COLLECTION_START)
+    _join(stream, (_point(mark.lat, mark.lon, mark.properties) for mark in marks), ",\n")
+    stream.write("\n]}\n")
+
+
+def write_marks_gpx(stream: TextIO, marks: Iterable[Mark]) -> None:
+    """A waypoint for each, with its properties as its description."""
+
+    def text(words: str) -> str:
+        return escape("".join(filter(str.isprintable, words)))
+
+    stream.write(_GPX_START)
+    for time_s, lat, lon, name, properties in marks:
+        told = ", ".join(
+            f"{key}: {value}" for key, value in properties.items() if value is not None
+        )
+        details = f"<name>{text(name)}</name><desc>{text(told)}</desc>"
+        stream.write(f"<wpt {_gpx_point(time_s, lat, lon)}{details}</wpt>\n")
+    stream.write("</gpx>\n")
+
+
 def _gpx_point(time_s: float, lat: float, lon: float) -> str:
     return f'lat="{lat:.8f}" lon="{lon:.8f}"><time>{iso_time(time_s)}</time>'
 
 
 def _feature(report: PlacedReport) -> str:
-    feature = {
-        "type": "Feature",
-        "geometry": {"type": "Point", "coordinates": [round(report.lon, 8), round(report.lat, 8)]},
-        "properties": {
-            "time": iso_time(report.time_s),
-            "node": report.node,
-            "sign": None if report.sign == NOTHING else report.sign,
-            "near": None if report.near == NEAR_UNKNOWN else bool(report.near),
-        },
+    properties: dict[str, object] = {
+        "time": iso_time(report.time_s),
+        "node": report.node,
+        "sign": None if report.sign == NOTHING else report.sign,
+        "near": None if report.near == NEAR_UNKNOWN else bool(report.near),
     }
+    return _point(report.lat, report.lon, properties)
+
+
+def _point(lat: float, lon: float, properties: dict[str, object]) -> str:
+    geometry = {"type": "Point", "coordinates": [round(lon, 8), round(lat, 8)]}
+    feature = {"type": "Feature", "geometry": geometry, "properties": properties}
     return json.dumps(feature, separators=(",", ":"))
 
 

@@ -74,6 +74,13 @@ def _entity(component: str, entity_id: str, name: str, topic: str, **more: objec
     return component, entity_id, {"name": name, "state_topic": topic, **more}
 
 
+def _total(entity_id: str, name: str, topic: str, key: str) -> _Entity:
+    """A count that only rises. Should the store be deleted, statistics take that as a new meter."""
+    template = f"{{{{ value_json['{key}'] }}}}"
+    counting = {"state_class": "total_increasing", "icon": "mdi:counter"}
+    return _entity("sensor", entity_id, name, topic, value_template=template, **counting)
+
+
 def _always_known(site: Site, topics: Topics) -> Iterator[_Entity]:
     states = get_args(FieldState)
     yield _entity("sensor", "state", "State", topics.state, device_class="enum", options=states)
@@ -95,6 +102,23 @@ def _always_known(site: Site, topics: Topics) -> Iterator[_Entity]:
         device_class="problem",
         value_template="{{ 'ON' if value_json.problems else 'OFF' }}",
     )
+    yield _total("visits", "Visits", topics.visits, "count")
+    yield _entity(
+        "sensor",
+        "visit_speed",
+        "Last visit speed",
+        topics.visit,
+        device_class="speed",
+        unit_of_measurement="m/s",
+        state_class="measurement",
+        value_template="{{ value_json.speed }}",
+        qos=1,
+    )
+    for line in site.lines:
+        for direction in ("to_left", "to_right"):
+            entity_id = f"line_{_digest(line.name)}_{direction}"
+            name = f"{line.name} {direction.replace('_', ' ')}"
+            yield _total(entity_id, name, topics.line(line.name), direction)
     # An event entity that came back from "unavailable" would set off its automations again.
     for place, watched, kinds in (
         ("zone", site.zones, ["enter", "leave"]),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nearfar.geography import Origin, to_lat_lon
+from nearfar.history.visits import Visit
 from nearfar.outputs.zones import Event
 from nearfar.tracks import Estimate
 
@@ -58,6 +59,19 @@ def _rounded(digits: int, **values: float) -> Json:
 
 def zone_json(name: str, tracks: list[int]) -> Json:
     return {"zone": name, "count": len(tracks), "tracks": tracks}
+
+
+def visit_json(visit: Visit, origin: Origin | None) -> Json:
+    """The columns of a visits file. `lat` and `lon` are where it began."""
+    row = {
+        key: round(value, 3) if isinstance(value, float) else value
+        for key, value in visit._asdict().items()
+    }
+    if origin is not None:
+        row["lat"], row["lon"] = (
+            to_lat_lon((visit.start_x, visit.start_y), origin)[0].round(8).tolist()
+        )
+    return row
 
 
 def event_json(event: Event, origin: Origin | None) -> Json:

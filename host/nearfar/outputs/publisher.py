@@ -11,9 +11,11 @@ from collections.abc import Callable
 from dataclasses import asdict
 
 from nearfar.daemon.interface import DaemonView, FieldState, Snapshot
+from nearfar.history.chronicle import ALL_VISITS, Chronicle
+from nearfar.history.visits import Visit
 from nearfar.mqtt import Connection, Message
 from nearfar.outputs import home_assistant
-from nearfar.outputs.messages import encode, event_json, tracks_json, zone_json
+from nearfar.outputs.messages import encode, event_json, tracks_json, visit_json, zone_json
 from nearfar.outputs.throttle import Throttle
 from nearfar.outputs.topics import Topics
 from nearfar.outputs.zones import Event
@@ -41,12 +43,14 @@ class Publisher:
         connection.on_connect(lambda: self._on_loop(self._send_all))
 
     def publish(
-        self, snapshot: Snapshot, occupancy: dict[str, list[int]], events: list[Event]
+        self, snapshot: Snapshot, chronicle: Chronicle, events: list[Event], visits: list[Visit]
     ) -> None:
         if snapshot.site is not self._site:
             self._configure(snapshot.site)
+        if events or visits or not self._has_counts:
+            self._retain_counts(chronicle)
         now_s, origin = snapshot.closed_s, snapshot.site.nodes.origin
-        for name, tracks in occupancy.items():
+        for name, tracks in chronicle.watcher.occupancy().items():
             self._retain(self._topics.zone(name), encode(zone_json(name, tracks)))
         self._retain_tracks(snapshot)
         if now_s - self._health_s >= HEALTH_INTERVAL_S:
@@ -55,6 +59,8 @@ class Publisher:
         for event in events:
             topic = self._topics.event(event.place, event.name)
             self._events.append((now_s, topic, encode(event_json(event, origin))))
+        for visit in visits:
+            self._events.append((now_s, self._topics.visit, encode(visit_json(visit, origin))))
         while self._events and now_s - self._events[0][0] > MAX_EVENT_AGE_S:
             self._events.popleft()
         self._send()
@@ -64,12 +70,18 @@ class Publisher:
         self._site, self._throttle = site, Throttle(site.publish)
         discovery = home_assistant.discovery_messages(site, topics)
         zones = {topics.zone(zone.name) for zone in site.zones}
-        self._own_topics = {topics.state, topics.tracks, topics.health, *zones, *discovery}
+        counts = {topics.visits, *(topics.line(line.name) for line in site.lines)}
+        self._own_topics = {topics.state, topics.tracks, topics.health, *zones, *counts, *discovery}
+        self._has_counts = False
         for topic in self._wanted.keys() - self._own_topics:
             self._remove(topic)
         for topic, payload in discovery.items():
             self._retain(topic, payload)
-        patterns = {topics.any_zone, home_assistant.discovery_pattern(site, topics)}
+        patterns = {
+            topics.any_zone,
+            topics.any_line,
+            home_assistant.discovery_pattern(site, topics),
+        }
         for pattern in self._patterns - patterns:
             self._connection.unsubscribe(pattern)
         for pattern in patterns - self._patterns:
@@ -90,6 +102,13 @@ class Publisher:
             self._health_s = -math.inf
         self._state = state
         self._retain(self._topics.state, state)
+
+    def _retain_counts(self, chronicle: Chronicle) -> None:
+        totals, self._has_counts = chronicle.totals, True
+        self._retain(self._topics.visits, encode({"count": totals[ALL_VISITS]}))
+        for name in (line.name for line in self._site.lines):
+            ways = {way: totals["crossings", name, way] for way in ("to_left", "to_right")}
+            self._retain(self._topics.line(name), encode({"line": name, **ways}))
 
     def _retain_health(self) -> None:
         status = self._daemon.status()

@@ -1,7 +1,8 @@
-"""Follows a running daemon: its tracks go through the zones, and both go out over MQTT."""
+"""Follows a running daemon: its tracks go into the chronicle, and both go out over MQTT."""
 
 import asyncio
 import logging
+import math
 from collections import Counter, deque
 from collections.abc import AsyncIterator
 from contextlib import ExitStack
@@ -9,12 +10,15 @@ from dataclasses import replace
 from typing import Self
 
 from nearfar.daemon.interface import DaemonView, Snapshot
+from nearfar.history.chronicle import Chronicle
 from nearfar.outputs.messages import Json, event_json
 from nearfar.outputs.publisher import Publisher
 from nearfar.outputs.topics import Topics
-from nearfar.outputs.zones import Event, ZoneWatcher
+from nearfar.outputs.zones import Event
 
 MAX_EVENTS = 200
+_ENOUGH_LIVE = 0.75  # with a smaller share of the nodes live, counts are marked as doubtful
+_ROLL_CALL_S = 2.0
 _BACKLOG = 1024  # epochs close in a burst after a stall, and zones should see each of them
 
 log = logging.getLogger(__name__)
@@ -27,8 +31,9 @@ class Outputs:
     `event_counts` counts them by kind, name and detail.
     """
 
-    def __init__(self, daemon: DaemonView) -> None:
-        self.watcher = ZoneWatcher()
+    def __init__(self, daemon: DaemonView, chronicle: Chronicle | None = None) -> None:
+        self.chronicle = chronicle or Chronicle()
+        self.watcher = self.chronicle.watcher
         self.events: deque[Json] = deque(maxlen=MAX_EVENTS)
         self.event_counts: Counter[tuple[str, str, str | None]] = Counter()
         self.last_event_id = 0
@@ -36,7 +41,8 @@ class Outputs:
         self._site = daemon.site
         self._publisher: Publisher | None = None
         self._exits = ExitStack()
-        self._has_failed = False
+        self._has_failed = self._is_short = False
+        self._called_s = -math.inf
         self._configure()
 
     async def __aenter__(self) -> Self:
@@ -76,14 +82,17 @@ class Outputs:
         names = {each.name for each in (*site.zones, *site.lines)}
         for key in [key for key in self.event_counts if key[1] not in names]:
             del self.event_counts[key]
-        return self.watcher.configure(site.zones, site.lines, site.nodes.origin)
+        return self.chronicle.configure(site)
 
     def _take(self, snapshot: Snapshot) -> None:
         events = []
         if snapshot.site is not self._site:
             self._site = snapshot.site
             events += self._configure()
-        events += self.watcher.step(snapshot.estimates)
+        if snapshot.state != "no_data":
+            self._note_watching(snapshot.epoch.time_s)
+        passed, visits = self.chronicle.step(snapshot.epoch.time_s, snapshot.estimates)
+        events += passed
         for event in events:
             self.last_event_id += 1
             self.event_counts[event.kind, event.name, event.detail] += 1
@@ -91,4 +100,10 @@ class Outputs:
                 {"id": self.last_event_id} | event_json(event, self._site.nodes.origin)
             )
         if self._publisher is not None:
-            self._publisher.publish(snapshot, self.watcher.occupancy(), events)
+            self._publisher.publish(snapshot, self.chronicle, events, visits)
+
+    def _note_watching(self, time_s: float) -> None:
+        if time_s - self._called_s >= _ROLL_CALL_S:
+            status, self._called_s = self._daemon.status(), time_s
+            self._is_short = status.nodes_live < _ENOUGH_LIVE * status.nodes
+        self.chronicle.watch(time_s, self._is_short)

@@ -12,10 +12,16 @@ class Topics:
         self.state = f"{self.root}/state"
         self.tracks = f"{self.root}/tracks"
         self.health = f"{self.root}/health"
+        self.visit = f"{self.root}/visit"
+        self.visits = f"{self.root}/visits"
         self.any_zone = f"{self.root}/zone/+"
+        self.any_line = f"{self.root}/line/+"
 
     def zone(self, name: str) -> str:
         return f"{self.root}/zone/{topic_level(name)}"
+
+    def line(self, name: str) -> str:
+        return f"{self.root}/line/{topic_level(name)}"
 
     def event(self, place: str, name: str) -> str:
         return f"{self.root}/event/{place}/{topic_level(name)}"

@@ -156,7 +156,7 @@ class StoreReader:
             yield from page
             after, rows = page[-1][:2], min(8 * rows, _PAGE_ROWS)
 
-    def _rows(self, query: str, *values: float) -> list[Any]:
+    def _rows(self, query: str, *values: float | str) -> list[Any]:
         if self._connection is None:
             return []
         try:

@@ -9,6 +9,8 @@ import sqlite3
 from collections.abc import Sequence
 from pathlib import Path
 
+from nearfar.history.entries import Entries
+from nearfar.store import history
 from nearfar.store.records import REPORT_FIELDS, Batch, Run
 from nearfar.store.schema import open_for_writing
 
@@ -41,6 +43,18 @@ class StoreWriter:
         except sqlite3.Error:
             self._run = None  # its rows may have been rolled back
             raise
+
+    def write_history(self, entries: Entries, counted_s: float | None = None) -> None:
+        """All or nothing. `counted_s` is how far this brings the count of older tracks."""
+        with self.connection as connection:
+            history.insert(connection, entries)
+            if counted_s is not None:
+                connection.execute("UPDATE uncounted SET start_s = ?", (counted_s,))
+                connection.execute("DELETE FROM uncounted WHERE start_s > end_s")
+
+    def prune_history(self, before_s: float) -> None:
+        with self.connection as connection:
+            history.prune(connection, before_s)
 
     def prune(self, before_s: float) -> bool:
         """Delete some of what is older than `before_s`. False once there is no more."""

@@ -20,6 +20,8 @@ _WHEN = "an ISO date (UTC unless it has an offset), Unix seconds, or 90s, 15m, 2
 class What(StrEnum):
     tracks = "tracks"
     bits = "bits"
+    visits = "visits"
+    events = "events"
 
 
 class Format(StrEnum):
@@ -30,7 +32,7 @@ class Format(StrEnum):
 
 def export(
     site: Site,
-    what: Annotated[What, typer.Option(help="Tracks, or the nodes' reports.")] = What.tracks,
+    what: Annotated[What, typer.Option(help="Bits are the nodes' reports.")] = What.tracks,
     file_format: Annotated[
         Format | None,
         typer.Option("--format", help="The file's format.  [default: as -o is named, or csv]"),
@@ -39,7 +41,7 @@ def export(
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to such a time.")] = None,
     output: Output = None,
 ) -> None:
-    """Write the stored tracks or bits as CSV, GeoJSON or GPX.
+    """Write the stored tracks, bits, visits or events as CSV, GeoJSON or GPX.
 
     It works while the daemon runs, in bounded memory. GeoJSON and GPX need a site with latitude
     and longitude.

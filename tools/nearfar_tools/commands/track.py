@@ -1,5 +1,6 @@
 """`nearfar track`: bits, readings or a site's store to a track."""
 
+from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -49,6 +50,10 @@ def track(
     truth: Annotated[
         Path | None, Option(metavar="FILE", help="Real positions, only to draw in the plot.")
     ] = None,
+    visits: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write a row for each visit: path, direction, speed."),
+    ] = None,
     output: Output = None,
 ) -> None:
     """Track targets through a recording.
@@ -60,20 +65,26 @@ def track(
     """
     from nearfar.errors import InputError
     from nearfar.files import read_truth, write_tracks
+    from nearfar.history.writing import write_visits
     from nearfar_tools.console import open_output
     from nearfar_tools.jobs import track as job
 
     if truth is not None and plot is None:
         fix = "Add --plot FILE, or measure the error with nearfar score"
         raise InputError("--truth", "it is only drawn, and there is no plot", fix)
+    if str(visits) == "-" and str(output or "-") == "-":
+        raise InputError("--visits", "the track goes to standard output too", "Add -o FILE")
     options = job.Options(speed, method and method.value, targets, smooth, epoch_s, seed)
     recording = job.open_recording(file, nodes, options)
     real = read_truth(truth, recording.nodes.origin) if truth else None
-    with open_output(output) as stream:
+    with open_output(output) as stream, open_output(visits) if visits else nullcontext() as listed:
         tracks = job.run(recording)
         write_tracks(stream, tracks, recording.nodes.origin)
+        if listed is not None:
+            found = job.visits_in(recording, tracks if smooth else None)
+            write_visits(listed, found, recording.nodes.origin)
     if plot is not None:
         from nearfar_tools.plots.saving import save_figure
         from nearfar_tools.plots.track import draw_tracks
 
-        save_figure(draw_tracks(tracks, recording.nodes, real), plot)
+        save_figure(draw_tracks(tracks, recording.nodes, real, recording.ground), plot)

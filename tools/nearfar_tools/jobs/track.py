@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from nearfar import offline
 from nearfar.errors import InputError, InputWarning
 from nearfar.files import read_reports
+from nearfar.ground import Ground
+from nearfar.history.visits import Visit, find_visits
 from nearfar.nodes import Nodes
 from nearfar.tracks import Tracks
 from nearfar_tools.console import progress
@@ -29,6 +31,7 @@ class Options(NamedTuple):
 class Recording(NamedTuple):
     nodes: Nodes
     track: Callable[..., Tracks]
+    ground: Ground | None = None
 
 
 def open_recording(file: Path, nodes_file: Path | None, options: Options) -> Recording:
@@ -41,7 +44,7 @@ def open_recording(file: Path, nodes_file: Path | None, options: Options) -> Rec
             cause = "a site's store has its own nodes, epochs and seeds"
             raise InputError(file, cause, "Leave out --nodes, --epoch-s and --seed")
         stored = load_site(file)
-        return Recording(stored.nodes, partial(replay, stored, **given))
+        return Recording(stored.nodes, partial(replay, stored, **given), stored.ground)
     if nodes_file is None:
         if str(file) != "-" and not file.exists():
             raise InputError(file, "there is no such file or site", "Check the path")
@@ -50,11 +53,12 @@ def open_recording(file: Path, nodes_file: Path | None, options: Options) -> Rec
     if site:
         settings = site.tracking.model_dump(include={"speed", "method", "targets"})
         given = settings | {"area": site.area, "ground": site.ground} | given
-    return Recording(nodes, partial(offline.track, read_reports(file, nodes), nodes, **given))
+    track = partial(offline.track, read_reports(file, nodes), nodes, **given)
+    return Recording(nodes, track, site.ground if site else None)
 
 
-def run(recording: Recording) -> Tracks:
-    with progress("Tracking", 1.0) as advance:
+def _with_progress(title: str, track: Callable[..., Tracks]) -> Tracks:
+    with progress(title, 1.0) as advance:
         shown = 0.0
 
         def show(share: float) -> None:
@@ -62,7 +66,19 @@ def run(recording: Recording) -> Tracks:
             advance(share - shown)
             shown = share
 
-        tracks = recording.track(progress=show)
+        return track(progress=show)
+
+
+def visits_in(recording: Recording, smoothed: Tracks | None) -> list[Visit]:
+    """From the `smoothed` tracks, which are made if they are not given."""
+    if smoothed is None:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # told already
+            smoothed = _with_progress("Smoothing", partial(recording.track, smooth=True))
+    return find_visits(smoothed, recording.ground, smoothed=True)
+
+
+def run(recording: Recording) -> Tracks:
+    tracks = _with_progress("Tracking", recording.track)
     if not len(tracks):
         warnings.warn(
             "no track: the reports never agree on a moving target. Check the nodes' places, "

@@ -8,15 +8,19 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.tracks import ELLIPSE_95, Tracks, Truth
+from nearfar_tools.plots.ground import draw_ground
 
 _ELLIPSES = 40
 _MAX_LABELS = 24
 _MAX_LEGEND = 8
 
 
-def draw_tracks(tracks: Tracks, nodes: Nodes, truth: Truth | None = None) -> Figure:
+def draw_tracks(
+    tracks: Tracks, nodes: Nodes, truth: Truth | None = None, ground: Ground | None = None
+) -> Figure:
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     axes = figure.subplot_mosaic([["map", "x"], ["map", "y"]])
     plan, by_time = axes["map"], (axes["x"], axes["y"])
@@ -48,6 +52,9 @@ def draw_tracks(tracks: Tracks, nodes: Nodes, truth: Truth | None = None) -> Fig
             panel.plot(time_s, values, color=colour)
             panel.fill_between(time_s, values - band, values + band, color=colour, alpha=0.2, lw=0)
 
+    if ground:
+        plan.update_datalim(np.reshape(ground.view(nodes), (2, 2)))
+        draw_ground(plan, ground)
     plan.set_aspect("equal", adjustable="datalim")
     plan.set(xlabel="x, east (m)", ylabel="y, north (m)")
     plan.set_title("Track and 95 % ellipses; a dot marks the end" if len(tracks) else "No track")

@@ -1,0 +1,93 @@
+"""Tracks in; events, visits and tallies out. No clock: time is the epochs' own."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from nearfar.history.entries import Entries, Subject
+from nearfar.history.visits import Visit, VisitWatcher
+from nearfar.outputs.zones import Event, ZoneWatcher
+from nearfar.site.load import Site
+from nearfar.tracks import Estimate
+
+ALL_VISITS: Subject = ("visits", "", "")
+_HEAT_CELLS = 48  # about this many along the site's longer side
+_LONGEST_GAP_S = 10.0  # or three epochs: beyond it, nobody was watching
+
+
+class Chronicle:
+    """`configure`, then `step` through each epoch, and `take` what is to be stored.
+
+    `totals` counts visits and crossings for all time, on from those given.
+    """
+
+    def __init__(self, totals: Mapping[Subject, float] | None = None) -> None:
+        self.watcher = ZoneWatcher()
+        self.totals = Counter({subject: int(count) for subject, count in (totals or {}).items()})
+        self._visits = VisitWatcher()
+        self._entries = Entries()
+        self._stays: dict[tuple[str, int], float] = {}  # by zone and track: tallied until when
+        self._time_s = self._watched_s = -math.inf
+        self._cell_m, self._longest_gap_s = 1.0, _LONGEST_GAP_S
+
+    def configure(self, site: Site) -> list[Event]:
+        """Follow this site from now on. Gives a leave for each track in a zone that is gone."""
+        x_min, y_min, x_max, y_max = site.view
+        # Powers of two, so that cells from before a site grew or shrank still add up.
+        self._cell_m = 2.0 ** round(math.log2(max(x_max - x_min, y_max - y_min, 1) / _HEAT_CELLS))
+        self._longest_gap_s = max(_LONGEST_GAP_S, 3 * site.tracking.epoch_s)
+        self._visits.ground = site.ground
+        return self._note(self.watcher.configure(site.zones, site.lines, site.nodes.origin))
+
+    def step(self, time_s: float, estimates: Sequence[Estimate]) -> tuple[list[Event], list[Visit]]:
+        """Take all the live tracks of one epoch. Gives its events, and the visits that ended."""
+        elapsed_s, self._time_s = time_s - self._time_s, max(time_s, self._time_s)
+        if 0 < elapsed_s <= self._longest_gap_s:
+            for each in estimates:
+                if each.state == "confirmed" and math.isfinite(each.x + each.y):
+                    cell = f"{each.x // self._cell_m:z.0f} {each.y // self._cell_m:z.0f}"
+                    self._entries.tally(("heat", str(self._cell_m), cell), time_s, elapsed_s)
+        events = self._note(self.watcher.step(estimates))
+        visits = self._visits.step(estimates)
+        for visit in visits:
+            self._entries.add_visit(visit)
+            self._count(ALL_VISITS)
+        return events, visits
+
+    def watch(self, time_s: float, is_short: bool = False) -> None:
+        """Nodes are reporting at `time_s`; if `is_short`, too few of them to rely on."""
+        if 0 < time_s - self._watched_s <= self._longest_gap_s:
+            self._entries.spread(("watched", "", ""), self._watched_s, time_s)
+            if is_short:
+                self._entries.spread(("short", "", ""), self._watched_s, time_s)
+        self._watched_s = max(time_s, self._watched_s)
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._entries.visits or self._entries.events)
+
+    def take(self) -> Entries:
+        """All that has been noted since the last call."""
+        for (zone, track), tallied_s in self._stays.items():
+            self._entries.spread(("stays", zone, ""), tallied_s, self._time_s)
+            self._stays[zone, track] = self._time_s
+        entries, self._entries = self._entries, Entries()
+        return entries
+
+    def _note(self, events: list[Event]) -> list[Event]:
+        entries = self._entries
+        entries.events += events
+        for kind, name, at, detail in events:
+            if kind == "cross":
+                entries.tally(("crossings", name, detail or ""), at.time)
+                self._count(("crossings", name, detail or ""))
+            elif kind == "enter":
+                entries.tally(("entries", name, ""), at.time)
+                self._stays[name, at.track] = at.time
+            else:  # a leave is told late, so this may take some back
+                entries.spread(("stays", name, ""), self._stays.pop((name, at.track)), at.time)
+        return events
+
+    def _count(self, subject: Subject) -> None:
+        self.totals[subject] += 1
+        self._entries.totals[subject] += 1
