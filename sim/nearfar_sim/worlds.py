@@ -46,6 +46,7 @@ def visits(
     layout: str | Nodes = "beams",
     *,
     count: int = 40,
+    parties: int = 1,
     seed: int = 0,
     day: int = 1,
     flaws: Flaws | None = None,
@@ -58,6 +59,7 @@ def visits(
     `layout` is `beams` (8 on 12 x 8 m), `round` (8 on 30 x 20 m), `room` (4 on 6 x 5 m), `random`
     (6 to 14, mixed) or your own nodes. `seed` makes the world: its reaches, aims, walls, bushes
     and doors, and a random layout. `day` makes the visitors and the gusts. Time starts at 0.
+    With more `parties`, that many come and go independently for as long.
 
         first, second = (visits("round", seed=3, day=day) for day in (1, 2))
         tracks = nearfar.track(first.bits, first.nodes, speed=first.speed)
@@ -66,11 +68,11 @@ def visits(
         visits("room", flaws=Flaws(senses_standing=True, walls=0), habits=Habits(doors=1))
         visits("beams", flaws=Flaws.none(reach=0.6))  # one flaw alone
     """
-    if not 1 <= count <= 10_000:
-        raise InputError("count", f"{count} is out of range", "Give 1 to 10000 visits")
+    if not (1 <= count <= 10_000 and parties >= 1):
+        raise InputError("visits", "count or parties is out of range", "Give 1 to 10000 visits")
     nodes = layouts.layout(layout, seed) if isinstance(layout, str) else layout
     habits = habits or Habits()
-    targets = Targets.visiting(nodes.area, speed, habits=habits, seed=seed, day=day)
+    targets = Targets.visiting(nodes.area, speed, parties, habits=habits, seed=seed, day=day)
     _, last = next(itertools.islice(targets.legs(0), count - 1, None))
     time_s = _times(last.time_s[-1] + habits.idle_s[0], rate_hz, len(targets) * len(nodes))
     return _observe(nodes, time_s, targets.at(time_s), speed, flaws or Flaws(), seed, day)

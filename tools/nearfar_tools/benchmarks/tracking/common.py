@@ -1,6 +1,7 @@
 """What the tracker's benchmarks share."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed
 
+from nearfar.errors import InputWarning
 from nearfar.reports import Epoch
 from nearfar.tracking.tracker import Tracker
 from nearfar.tracks import Tracks
@@ -24,6 +26,7 @@ class Effort:
     size: float
     jobs: int
     data: Path
+    cases: Path
 
     def scaled(self, count: int) -> int:
         return max(1, round(self.size * count))
@@ -58,6 +61,14 @@ class Result(NamedTuple):
     @property
     def met(self) -> bool | None:
         return bool(self.at_least <= self.value <= self.at_most) if self.goal else None
+
+
+def present(folder: Path, pattern: str) -> list[Path]:
+    """The inputs that match. Where there are none, a warning says that their rows are skipped."""
+    if not (found := sorted(folder.glob(pattern))):
+        text = f"Skipping {pattern}: {folder} has none. See --data and --cases."
+        warnings.warn(text, InputWarning, stacklevel=2)
+    return found
 
 
 def epochs_of(scenario: Scenario) -> Iterator[Epoch]:

@@ -17,18 +17,18 @@ from nearfar.tracks import Truth
 from nearfar_tools.benchmarks.tracking.common import SETTLING_S, Effort, Result
 
 
-class _Kind(NamedTuple):
+class Kind(NamedTuple):
     pattern: str
     speed: float
     goal_m: float
 
 
-_KINDS = (
-    _Kind("uwb-*", 0.5, 0.4),
-    _Kind("rtt-*", 0.3, 6.0),
-    _Kind("ble-*", 0.4, 3.0),
-    _Kind("drive-potsdamer", 6.0, 7.0),
-    _Kind("drive-westend", 6.0, 18.0),
+KINDS = (
+    Kind("uwb-*", 0.5, 0.4),
+    Kind("rtt-*", 0.3, 6.0),
+    Kind("ble-*", 0.4, 3.0),
+    Kind("drive-potsdamer", 6.0, 7.0),
+    Kind("drive-westend", 6.0, 18.0),
 )
 _BRISK_WALKS = {"ble-straight-04": 1.0}
 _NEAR_SPACINGS = 1.0  # the near radius, in median distances between neighbouring nodes
@@ -44,6 +44,10 @@ def folders(data: Path, pattern: str) -> list[Path]:
     if found := sorted(data.glob(pattern)):
         return found
     raise InputError(data, f"it has no {pattern}", "Point --data or NEARFAR_DATA at the recordings")
+
+
+def speed_of(folder: Path, kind: Kind) -> float:
+    return _BRISK_WALKS.get(folder.name, kind.speed)
 
 
 def load(folder: Path) -> Recording:
@@ -85,10 +89,8 @@ def _run(folder: Path, speed: float | None, variant: str, seed: int) -> tuple[fl
 
 
 def measure(effort: Effort) -> Iterator[Result]:
-    for kind in _KINDS:
-        runs = [
-            (f, _BRISK_WALKS.get(f.name, kind.speed)) for f in folders(effort.data, kind.pattern)
-        ]
+    for kind in KINDS:
+        runs = [(f, speed_of(f, kind)) for f in folders(effort.data, kind.pattern)]
         seeds = range(effort.scaled(5))
         cases = [(*run, "signs", seed) for seed in seeds for run in runs]
         found = np.array(effort.each(kind.pattern, _run, cases)).reshape(len(seeds), len(runs), 3)

@@ -19,6 +19,10 @@ class Part(StrEnum):
     faults = "faults"
     targets = "targets"
     crowds = "crowds"
+    yards = "yards"
+    honesty = "honesty"
+    weather = "weather"
+    hall = "hall"
 
 
 def tracking(
@@ -31,21 +35,30 @@ def tracking(
         Path,
         typer.Option(metavar="DIR", envvar="NEARFAR_DATA", help="The folder of real recordings."),
     ] = Path("../shared/data"),
+    cases: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            envvar="NEARFAR_CASES",
+            help="The folder of stored cases.  [default: cases, beside --data]",
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure the tracker against its goals.
 
-    All parts take about a quarter of an hour on two cores. `recordings` and `faults` need the real
-    recordings, and `speed` needs Stone Soup.
+    All parts take up to an hour on two cores. `recordings` and `faults` need the real recordings,
+    and `speed` needs Stone Soup. The others skip any recording or stored case that is absent.
 
     Example: nearfar bench tracking accuracy --size 0.1
     """
     from nearfar_tools.benchmarks.tracking.common import Effort
 
+    effort = Effort(size, jobs, data, cases or data.resolve().parent / "cases")
     found = {}
     for part in parts or Part:
         module = importlib.import_module(f"nearfar_tools.benchmarks.tracking.{part}")
-        results = list(module.measure(Effort(size, jobs, data)))
+        results = list(module.measure(effort))
         found[part] = {r.figure: {"value": r.value, "goal": r.goal, "met": r.met} for r in results}
         if not as_json:
             verdicts = {None: "", True: "met", False: "MISSED"}

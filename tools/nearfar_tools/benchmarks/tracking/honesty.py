@@ -1,0 +1,90 @@
+"""Whether the ellipse is true and no wider than it need be, live and smoothed."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from nearfar.errors import InputWarning
+from nearfar.offline import track
+from nearfar_sim import worlds
+from nearfar_tools.benchmarks.tracking import measures
+from nearfar_tools.benchmarks.tracking.common import Effort, Result, present
+from nearfar_tools.benchmarks.tracking.recordings import KINDS, Recording, load, speed_of
+
+_FIRST_SEED = 1000  # apart from the worlds that the defaults were chosen on
+_LAPS = ((0.75, 1.0, 1.0), (0.45, 0.6, 1.0), (0.85, 1.6, 1.0), (0.7, 3.0, 4.0))  # size, m/s, scale
+_HINTS = {"": 1.0, ", --speed 30 % low": 0.7, ", --speed 30 % high": 1.3}
+_UNANSWERABLE = {"outside-uwb": 1.2, "flat-ble": 0.2}  # with their speeds
+_LEAST_HELD = 0.88
+# Live and smoothed RMSE of release 0.1.0 in this benchmark, at size 1. None may grow.
+_RELEASED_M: dict[str, tuple[float, float]] = {}
+_STORED_LAPS_M = 0.8
+
+_Run = tuple[Recording, float]  # with the speed to give
+
+
+def _follow(recording: Recording, speed: float, smooth: bool) -> measures.Measures:
+    nodes, reports, truth = recording
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        tracks = track(reports, nodes, speed=speed, smooth=smooth)
+    return measures.measure(tracks, truth, reports.time_s)
+
+
+def _rows(effort: Effort, name: str, runs: Sequence[_Run]) -> Iterator[Result]:
+    """Means over the runs in which a track is confirmed; the time with one shows the others."""
+    most_m = _RELEASED_M.get(name, (math.inf, math.inf))
+    for smooth, mode in enumerate(("live", "smoothed")):
+        title = f"{name}, {mode}"
+        found = effort.each(title, _follow, [(*run, bool(smooth)) for run in runs])
+        table = [(f.rmse_m, f.in_ellipse, f.stated_m / f.rmse_m) for f in found if f.time_tracked]
+        error_m, held, ratio = np.array(table or [(math.nan,) * 3]).T
+        goal_m = min(most_m[smooth], _STORED_LAPS_M if name == "laps" else math.inf)
+        yield Result(f"{title}: RMSE (m)", error_m.mean(), at_most=goal_m)
+        yield Result(f"{title}: truth in the ellipse", held.mean(), at_least=_LEAST_HELD)
+        yield Result(f"{title}: stated deviation over RMSE", np.exp(np.log(ratio).mean()), 0.5, 2)
+        if len(runs) > 1:
+            yield Result(f"{title}: truth in the ellipse, worst run", held.min())
+        if not smooth:
+            yield Result(f"{title}: time with a track", np.mean([f.time_tracked for f in found]))
+
+
+def _as_run(world: worlds.World, hint: float = 1.0) -> _Run:
+    return Recording(world.nodes, world.bits, world.truth), hint * world.speed
+
+
+def _unanswerable(folder: Path, speed: float) -> Iterator[Result]:
+    nodes, reports, truth = load(folder)
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as warned:
+        tracks = track(reports, nodes, speed=speed)
+    # One that blames a single node does not name the cause.
+    causes = [str(w.message) for w in warned if not str(w.message).startswith("node '")]
+    for cause in causes:
+        warnings.warn(f"{folder.name} gave: {cause}", InputWarning, stacklevel=1)
+    yield Result(f"{folder.name}: warnings about the whole input", len(causes), at_least=1)
+    found = measures.measure(tracks, truth, reports.time_s)
+    wrong = found.time_tracked and found.time_tracked * (1 - found.in_ellipse)
+    yield Result(f"{folder.name}: time sure and wrong", wrong, at_most=1 - _LEAST_HELD)
+
+
+def measure(effort: Effort) -> Iterator[Result]:
+    kinds = [(shape, *lap) for lap in _LAPS for shape in worlds.LAP_SHAPES]
+    laps = [
+        worlds.laps(shape, size=size, speed=speed, scale=scale, seed=seed)
+        for seed, (shape, size, speed, scale) in enumerate(kinds, _FIRST_SEED)
+    ][: effort.scaled(len(kinds))]
+    stored = [load(folder) for folder in present(effort.cases, "laps")]
+    for label, hint in _HINTS.items():
+        for recording in stored:
+            yield from _rows(effort, f"laps{label}", [(recording, hint)])
+        yield from _rows(effort, f"emulated laps{label}", [_as_run(lap, hint) for lap in laps])
+    walkers = [worlds.dithering(seed=_FIRST_SEED + run) for run in range(effort.scaled(10))]
+    yield from _rows(effort, "dithering", [_as_run(walker) for walker in walkers])
+    for kind in KINDS:
+        if runs := [(load(f), speed_of(f, kind)) for f in present(effort.data, kind.pattern)]:
+            yield from _rows(effort, kind.pattern.removesuffix("-*"), runs)
+    for name, speed in _UNANSWERABLE.items():
+        for folder in present(effort.data, name):
+            yield from _unanswerable(folder, speed)
