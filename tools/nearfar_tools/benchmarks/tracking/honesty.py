@@ -9,9 +9,10 @@ import numpy as np
 
 from nearfar.errors import InputWarning
 from nearfar.offline import track
+from nearfar.scoring import score
 from nearfar_sim import worlds
 from nearfar_tools.benchmarks.tracking import measures
-from nearfar_tools.benchmarks.tracking.common import Effort, Result, present
+from nearfar_tools.benchmarks.tracking.common import SETTLING_S, Effort, Result, present
 from nearfar_tools.benchmarks.tracking.recordings import KINDS, Recording, load, speed_of
 
 _FIRST_SEED = 1000  # apart from the worlds that the defaults were chosen on
@@ -26,29 +27,35 @@ _STORED_LAPS_M = 0.8
 _Run = tuple[Recording, float]  # with the speed to give
 
 
-def _follow(recording: Recording, speed: float, smooth: bool) -> measures.Measures:
+def _follow(recording: Recording, speed: float, smooth: bool) -> tuple[float, ...]:
+    """Error and coverage over all rows, as `score` gives them; the rest over confirmed ones."""
     nodes, reports, truth = recording
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         tracks = track(reports, nodes, speed=speed, smooth=smooth)
-    return measures.measure(tracks, truth, reports.time_s)
+    scored, claims = (
+        score(tracks, truth, SETTLING_S),
+        measures.measure(tracks, truth, reports.time_s),
+    )
+    ratio = claims.stated_m / claims.rmse_m
+    return scored.position_rmse_m, scored.ellipse_coverage, ratio, claims.time_tracked
 
 
 def _rows(effort: Effort, name: str, runs: Sequence[_Run]) -> Iterator[Result]:
-    """Means over the runs in which a track is confirmed; the time with one shows the others."""
     most_m = _RELEASED_M.get(name, (math.inf, math.inf))
     for smooth, mode in enumerate(("live", "smoothed")):
         title = f"{name}, {mode}"
-        found = effort.each(title, _follow, [(*run, bool(smooth)) for run in runs])
-        table = [(f.rmse_m, f.in_ellipse, f.stated_m / f.rmse_m) for f in found if f.time_tracked]
-        error_m, held, ratio = np.array(table or [(math.nan,) * 3]).T
+        cases = [(*run, bool(smooth)) for run in runs]
+        error_m, held, ratios, confirmed = np.array(effort.each(title, _follow, cases)).T
         goal_m = min(most_m[smooth], _STORED_LAPS_M if name == "laps" else math.inf)
         yield Result(f"{title}: RMSE (m)", error_m.mean(), at_most=goal_m)
         yield Result(f"{title}: truth in the ellipse", held.mean(), at_least=_LEAST_HELD)
-        yield Result(f"{title}: stated deviation over RMSE", np.exp(np.log(ratio).mean()), 0.5, 2)
         if len(runs) > 1:
             yield Result(f"{title}: truth in the ellipse, worst run", held.min())
+        if confirmed.any():
+            ratio = np.exp(np.log(ratios[confirmed > 0]).mean())
+            yield Result(f"{title}: stated deviation over RMSE", ratio, 0.5, 2)
         if not smooth:
-            yield Result(f"{title}: time with a track", np.mean([f.time_tracked for f in found]))
+            yield Result(f"{title}: time confirmed", confirmed.mean())
 
 
 def _as_run(world: worlds.World, hint: float = 1.0) -> _Run:
