@@ -61,6 +61,7 @@ class Forecast:
     window_s: float  # the trend window that suits the field; 0 if the sensor needs none
     extended: Nodes  # `nodes`, and then those added
     gains: list[Gain]  # one for each added node
+    scale: float  # the tracker's error over the proxy's
 
     @property
     def covered(self) -> float:
@@ -69,11 +70,16 @@ class Forecast:
 
 
 def forecast(
-    nodes: Nodes, brief: Brief, add: int = 0, advance: Callable[[float], None] = lambda share: None
+    nodes: Nodes,
+    brief: Brief,
+    add: int = 0,
+    advance: Callable[[float], None] = lambda share: None,
+    scale: float | None = None,
 ) -> Forecast:
     """What to expect of `nodes`, with the brief's sensor where they state no range or beam.
 
     `add` more nodes are placed where they help most. `advance` is told of shares of the work.
+    The `scale` of a like layout's forecast spares the trial, which takes most of the time.
     """
     nodes = brief.equip(nodes)
     layouts = [nodes, *extend(nodes, brief, add)]
@@ -81,7 +87,7 @@ def forecast(
         warnings.warn(f"{doubt}.", InputWarning, stacklevel=2)
     cells = brief.cells(_CELLS)
     sensing_map = _sensing_map(nodes, cells)
-    scale = tracker_scale(nodes, brief, advance)
+    scale = scale or tracker_scale(nodes, brief, advance)
     error_m = scale * _typical_proxy_m(nodes, brief)
     error_map_m = np.where(sensing_map > 0, scale * _proxy_map_m(nodes, brief, cells), np.nan)
     spots = _spots(sensing_map == 0, error_map_m, cells)
@@ -92,7 +98,8 @@ def forecast(
         Gain(scale * _typical_proxy_m(each, brief), float(np.mean(_sensing_map(each, cells) > 0)))
         for each in layouts[1:]
     ]
-    return Forecast(nodes, error_m, error_map_m, sensing_map, spots, window_s, layouts[-1], gains)
+    figures = (error_m, error_map_m, sensing_map, spots, window_s)
+    return Forecast(nodes, *figures, layouts[-1], gains, scale)
 
 
 def _sensing_map(nodes: Nodes, cells: Floats) -> Indices:

@@ -105,7 +105,7 @@ def create_site(
         nodes_file = nodes_file or _write_nodes(folder, nodes, written)
         top = {"version": SITE_VERSION, "name": default_name(folder), "nodes": nodes_file}
         with atomic_file(folder / SITE_FILE) as stream:
-            stream.write(_site_text(top | given, nodes))
+            stream.write(site_text(top | given, nodes))
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             site = load_site(folder)  # whoever read the nodes has had their warnings
         create_keys(folder / KEYS_FILE)
@@ -137,7 +137,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _site_text(values: dict[str, Any], nodes: Nodes) -> str:
+def site_text(values: dict[str, Any], nodes: Nodes) -> str:
     """Plain keys, then tables: each as given, or else as an example fitted to the nodes."""
     tables = {key: values.pop(key) for key in list(values) if _is_table(values[key])}
     parts = [_INTRODUCTION + "".join(_line(key, value) for key, value in values.items())]

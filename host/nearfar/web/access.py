@@ -45,30 +45,34 @@ class Guard:
     def check(self, request: web.BaseRequest, *, is_data: bool) -> None:
         """Raises a `Refusal` unless the request may be answered."""
         host = request.headers.get(hdrs.HOST, "").lower()
-        if is_data and _is_from_another_site(request, host):
+        if is_data and is_from_another_site(request, host):
             raise Refusal(403, "pages of other sites may not read this", "Open the daemon's own")
         if self.needs_token or any(name in request.headers for name in _PROXY_HEADERS):
             if is_data and not self._has_token(request):
                 fix = "Send 'Authorization: Bearer TOKEN' with the web token from keys.toml"
                 raise Refusal(401, "the token is missing or wrong", fix)
-        elif not is_loopback(_host_name(host)) and not self._has_token(request):
+        elif not is_loopback(host_name(host)) and not self._has_token(request):
             raise Refusal(403, "the Host header is not this machine", "Use localhost or 127.0.0.1")
 
     def _has_token(self, request: web.BaseRequest) -> bool:
-        scheme, _, offered = request.headers.get(hdrs.AUTHORIZATION, "").partition(" ")
-        if scheme.lower() != "bearer" or not offered.strip():
-            return False
-        return hmac.compare_digest(offered.strip().encode(errors="replace"), self._token().encode())
+        return has_token(request, self._token)
 
 
-def _host_name(host: str) -> str:
+def has_token(request: web.BaseRequest, token: Callable[[], str]) -> bool:
+    scheme, _, offered = request.headers.get(hdrs.AUTHORIZATION, "").partition(" ")
+    if scheme.lower() != "bearer" or not offered.strip():
+        return False
+    return hmac.compare_digest(offered.strip().encode(errors="replace"), token().encode())
+
+
+def host_name(host: str) -> str:
     try:
         return "" if "@" in host else urlsplit(f"//{host}").hostname or ""
     except ValueError:
         return ""
 
 
-def _is_from_another_site(request: web.BaseRequest, host: str) -> bool:
+def is_from_another_site(request: web.BaseRequest, host: str) -> bool:
     origin = request.headers.get(hdrs.ORIGIN)
     if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
         return True

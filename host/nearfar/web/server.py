@@ -1,6 +1,7 @@
 """The HTTP listener: its limits, its guard, and the page's files."""
 
 import asyncio
+import errno
 import logging
 import os
 from importlib.resources import files
@@ -42,6 +43,24 @@ log = logging.getLogger(__name__)
 log.addFilter(_is_our_fault)
 
 
+def page_files(package: str) -> dict[str, tuple[bytes, str]]:
+    """What is in the `page` folder of `package`, and its media type, by route."""
+    return {
+        f"/{file.name}".removesuffix("index.html"): (file.read_bytes(), kind)
+        for file in (files(package) / "page").iterdir()
+        if (kind := _TYPES.get(PurePath(file.name).suffix))
+    }
+
+
+def cannot_listen(address: Address, error: OSError) -> InputError:
+    if error.errno == errno.EADDRINUSE:  # on Windows, `strerror` has no words for a socket's errors
+        reason: str | None = "Address already in use"
+    else:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+    fix = "Stop the program that has it, or choose another with --http HOST:PORT"
+    return InputError(f"http {address}", f"cannot listen ({reason})", fix)
+
+
 class WebServer:
     """`async with WebServer(daemon, address, outputs) as server`; then `address` has the real port.
 
@@ -54,11 +73,7 @@ class WebServer:
         self.address = address
         self._daemon = daemon
         self._guard = Guard(address.host, lambda: daemon.site.secrets.web_token)
-        self._page = {
-            f"/{file.name}".removesuffix("index.html"): (file.read_bytes(), kind)
-            for file in (files(__package__) / "page").iterdir()
-            if (kind := _TYPES.get(PurePath(file.name).suffix))
-        }
+        self._page = page_files(__package__)
         app = web.Application(middlewares=[self._guarded], client_max_size=1024)
         app.add_routes(Api(daemon, outputs, self._guard, truth).routes)
         app.add_routes([web.get(path, self._page_file) for path in self._page])
@@ -92,9 +107,7 @@ class WebServer:
             self._listener = await loop.create_server(lambda: _Door(server), *self.address)
         except OSError as error:
             await self._runner.cleanup()
-            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            fix = "Stop the program that has it, or choose another with --http HOST:PORT"
-            raise InputError(f"http {self.address}", f"cannot listen ({reason})", fix) from None
+            raise cannot_listen(self.address, error) from None
         self.address = Address(*self._listener.sockets[0].getsockname()[:2])
         return self
 
