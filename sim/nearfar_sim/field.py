@@ -22,8 +22,10 @@ from nearfar_node.frame import Report, decode, node_number
 from nearfar_node.node import MAX_PERIOD_MS, MIN_PERIOD_MS
 from nearfar_node.ticks import TICKS_MASK
 from nearfar_sim.defects import Defects
+from nearfar_sim.disguise import Disguise
 from nearfar_sim.faults import Faults, Network, Packet
 from nearfar_sim.fed_node import FedNode
+from nearfar_sim.flaws import Coverage, Flaws, Weather
 from nearfar_sim.levels import Levels
 from nearfar_sim.motion import Targets
 
@@ -76,6 +78,9 @@ class Field:
     `keys` has a secret for each node; without it frames are unsigned. Every node starts at boot
     number `boot`. `physics` defaults to `Levels`. `firmware` boots a node: in this process, or
     through `Interpreters`. The same arguments give the same bytes.
+
+    With `flaws`, `nodes` is only what the owner believes, and `coverage` is what is so. A `physics`
+    of your own then needs a `Coverage` given as `flaws`, and is made for its `outskirts`.
     """
 
     def __init__(
@@ -90,6 +95,7 @@ class Field:
         firmware: Firmware = FedNode,
         boot: int = 1,
         health: bool = True,
+        flaws: Flaws | Coverage | None = None,
         seed: int = 0,
     ) -> None:
         if not MIN_PERIOD_MS <= 1000 * period_s <= MAX_PERIOD_MS:
@@ -101,12 +107,18 @@ class Field:
         self._keys: Sequence[bytes | None] = keys or [None] * len(nodes)
         self.defects = Defects(self._keys, faults, seed)
         self._period_s, self._first_boot, self._health = period_s, boot, health
-        self._physics = physics or Levels(nodes, targets, seed=seed)
+        self.coverage = Coverage(nodes, flaws, seed=seed) if isinstance(flaws, Flaws) else flaws
+        real = self.coverage.outskirts if self.coverage else nodes
+        self._physics = physics or Levels(real, targets, seed=seed)
         self._firmware = firmware
         self._network = Network(faults, seed)
         self._rng = rng = random.Random(f"boards {seed}")
         self._tick_s = min(_LONGEST_TICK_S, period_s / 2)
         self._ticks = 0
+        self._disguise = None
+        if self.coverage:
+            weather = Weather(self.coverage, seed)
+            self._disguise = Disguise(weather, targets, len(nodes), self._tick_s)
         self._signals: Sequence[Sequence[Any]] = ()
         self.boards = [
             Board(
@@ -170,6 +182,8 @@ class Field:
             times_s = now_s + np.arange(_TICKS_A_BLOCK) * self._tick_s
             lags_s = np.array([board.lag_s for board in self.boards])
             self._signals = self._physics.signals(times_s, lags_s)
+            if self._disguise:
+                self._disguise.advance(times_s)
         while self._restarts and self._restarts[0][0] <= now_s:
             due_s, every_s, reflash = self._restarts[0]
             heapq.heapreplace(self._restarts, (due_s + every_s, every_s, reflash))
@@ -179,11 +193,19 @@ class Field:
             board.time_s = now_s + board.lag_s
             if board.running is not None:
                 for frame in board.running.step(board.ticks_ms(), signals[index]):
-                    self._network.send(board.time_s, self.defects.spoil(index, frame), index)
+                    self._network.send(board.time_s, self._spoil(index, frame), index)
             elif board.up_at_s <= now_s:
                 self._start(index)
         self._ticks += 1
         self.time_s = self._ticks * self._tick_s
+
+    def _spoil(self, index: int, frame: bytes) -> bytes:
+        if (disguise := self._disguise) is None:
+            return self.defects.spoil(index, frame)
+        true_time_s = self.boards[index].true_time_s
+        return self.defects.spoil(
+            index, frame, lambda said: disguise.sign(index, said.sign, true_time_s(said.time_ms))
+        )
 
     def _start(self, index: int) -> None:
         board, key = self.boards[index], self._keys[index]

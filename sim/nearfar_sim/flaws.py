@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from nearfar.arrays import Area, Codes, Flags, Floats
 from nearfar.errors import InputError
+from nearfar.ground import Ground, crosses
 from nearfar.nodes import Nodes
 from nearfar.planning.paths import roomy
 from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY
 
-_STANDING_MPS = 0.1
 _NODES_A_BUSH = 2
 _GUSTS = 2048  # at each bush, after which they repeat
+_OUTSKIRTS = 3.0  # widths of a soft edge, beyond which its chance is under 5 %
+_BEACONS = ("ble", "tone")  # sensed at rest too, and like no bush
+_NEVER = 1e-6  # a chance too small to look for walls
 _SHARP = 1e-9  # the width of an edge that is not soft
 _SHARES = ("misses", "wall_leak", "wall_length", "gust_reports", "wrong_signs", "stray_reports")
 
@@ -34,6 +37,7 @@ class Flaws:
     misses: float = 0.03  # the chance of missing a target in plain view
     flicker_s: float = 0.5  # for how long one hit or miss holds
     senses_standing: bool = False  # if so, a target that stands gives STEADY
+    standing_mps: float = 0.1  # a slower one stands
     deadband_mps: float = 0.2  # a slower radial speed gives STEADY
     walls: int = 1
     wall_length: float = 0.3  # as a share of the area's shorter side
@@ -53,6 +57,13 @@ class Flaws:
                 raise InputError(name, f"{value} is out of range", f"Give {least} to {most}")
 
     @classmethod
+    def usual(cls, sensor: str, speed: float) -> "Flaws":
+        """For a kind of sensor whose own physics gives the signs, and targets of this speed."""
+        beacon = sensor in _BEACONS
+        standing_mps = min(cls.standing_mps, speed / 10)
+        return cls(senses_standing=beacon, standing_mps=standing_mps, bushes=int(not beacon))
+
+    @classmethod
     def none(cls, **flaws: float) -> "Flaws":
         """No flaws but those named."""
         spreads = ("reach_spread", "facing_deg", "widening_spread", "soft_reach", "soft_beam_deg")
@@ -66,11 +77,17 @@ class Coverage:
     """What the `stated` nodes really cover: one draw of `flaws`, the same for the same `seed`.
 
     `nodes` has the true reaches and beams, at which the chance of sensing is half. `walls`
-    (W, 2, 2) has the ends of each wall, and `sees_bush` (B, N) who is troubled by each bush.
+    (W, 2, 2) has the ends of each wall: those of `ground` if it has any, or else some at random.
+    `sees_bush` (B, N) is who is troubled by each bush.
     """
 
     def __init__(
-        self, stated: Nodes, flaws: Flaws, area: Area | None = None, seed: int = 0
+        self,
+        stated: Nodes,
+        flaws: Flaws,
+        area: Area | None = None,
+        seed: int = 0,
+        ground: Ground | None = None,
     ) -> None:
         self.flaws = flaws
         rng = np.random.default_rng([seed, *b"coverage"])
@@ -89,11 +106,26 @@ class Coverage:
         angle = rng.uniform(0, np.pi, flaws.walls)
         halves = np.c_[np.cos(angle), np.sin(angle)] * flaws.wall_length * min(high - low) / 2
         self.walls: Floats = np.stack([middles - halves, middles + halves], axis=1)
+        if ground is not None and ground.walls:
+            self.walls = ground.hiding_segments.reshape(-1, 2, 2)
         bushes = rng.uniform(low, high, (flaws.bushes, 2))
         # The nearest nodes, and first those that have it in view.
         order = np.linalg.norm(bushes[:, None] - stated.xy, axis=-1)
         order += math.dist(low, high) * ~self.nodes.senses(bushes)
         self.sees_bush: Flags = order.argsort(axis=1).argsort(axis=1) < _NODES_A_BUSH
+
+    @property
+    def outskirts(self) -> Nodes:
+        """The nodes with hard edges beyond the soft ones, for a physics that `Weather` masks."""
+        nodes, flaws = self.nodes, self.flaws
+        return Nodes(
+            nodes.xy,
+            nodes.names,
+            range_m=nodes.range_m * (1 + _OUTSKIRTS * flaws.soft_reach),
+            near_m=nodes.near_m,
+            facing_deg=nodes.facing_deg,
+            fov_deg=np.minimum(nodes.fov_deg + 2 * _OUTSKIRTS * flaws.soft_beam_deg, 360),
+        )
 
     def chance(self, xy: ArrayLike) -> Floats:
         """The chance that each node senses a moving target at `xy` (..., 2): (..., N)."""
@@ -106,10 +138,10 @@ class Coverage:
             off_axis_deg = np.abs((bearing_deg - nodes.facing_deg + 180) % 360 - 180)
             within = _edge(nodes.fov_deg / 2 - off_axis_deg, flaws.soft_beam_deg)
             chance *= np.where(beam, within, 1)
-        for start, end in self.walls[:, :, None] - nodes.xy:
-            parts_ends = _cross(offset, start) * _cross(offset, end) < 0
-            beyond = _cross(end - start, -start) * _cross(end - start, offset - start) < 0
-            chance[parts_ends & beyond] *= flaws.wall_leak
+        in_reach = np.nonzero(chance > _NEVER)
+        start = nodes.xy[in_reach[-1]]
+        hidden = crosses(start, start + offset[in_reach], self.walls.reshape(-1, 4))
+        chance[in_reach] *= np.where(hidden, flaws.wall_leak, 1)
         return chance * (1 - flaws.misses)
 
 
@@ -133,7 +165,7 @@ class Weather:
         """Which nodes sense the targets at `xy` (T, K, 2), NaN if absent: (T, K, N)."""
         counts = np.isfinite(xy[..., 0])
         if not self._flaws.senses_standing:
-            counts &= np.linalg.norm(velocity, axis=-1) > _STANDING_MPS
+            counts &= np.linalg.norm(velocity, axis=-1) > self._flaws.standing_mps
         _, spell = np.unique(time_s // max(self._flaws.flicker_s, 1e-6), return_inverse=True)
         luck = self._rng.random((spell[-1] + 1, len(self._coverage.nodes)))
         sensed = np.zeros((*counts.shape, luck.shape[1]), dtype=bool)
@@ -141,12 +173,12 @@ class Weather:
         return sensed
 
     def spoil(self, time_s: Floats, sign: Codes) -> Codes:
-        """`sign` (T, N), with wrong signs, stray reports and gusts."""
+        """`sign` (..., T, N), with wrong signs, stray reports and gusts."""
         flaws = self._flaws
-        slip, wind, coin = self._rng.random((3, *sign.shape))
+        slip, wind, coin = self._rng.random((3, *sign.shape[-2:]))
         nothing = sign == NOTHING
         random = self.gusts(time_s) & (wind < flaws.gust_reports)
-        random |= nothing & (slip < flaws.stray_reports)
+        random = random | nothing & (slip < flaws.stray_reports)
         sign = np.where(~nothing & (slip < flaws.wrong_signs), -sign, sign)
         return np.where(random, np.where(coin < 0.5, CLOSER, FARTHER), sign).astype(np.int8)
 
@@ -165,7 +197,3 @@ class Weather:
 
 def _edge(inside: Floats, width: float) -> Floats:
     return 0.5 + 0.5 * np.tanh(inside / (2 * max(width, _SHARP)))
-
-
-def _cross(a: Floats, b: Floats) -> Floats:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from nearfar.arrays import Area, Floats, Indices
 from nearfar.errors import InputError
+from nearfar.ground import Ground
 from nearfar.planning.paths import STOP_CHANCE, Path, follow, random_waypoints, roomy
 from nearfar.tracks import Truth
-from nearfar_sim.visitors import Grounds, Habits
+from nearfar_sim.visitors import Habits, Visitors
 
 WALKING_SPEED = 1.4  # m/s
 MAX_TARGETS = 16
@@ -70,6 +71,7 @@ class Targets:
         count: int = 1,
         *,
         habits: Habits | None = None,
+        ground: Ground | None = None,
         seed: int = 0,
         day: int = 1,
         first_s: float | None = None,
@@ -77,18 +79,19 @@ class Targets:
         """Up to `count` parties at once, who come, pause and go. Each visitor is a new track.
 
         `seed` places the doors, and `day` brings other visitors through them. The first comes at
-        `first_s`, or by default after an idle time.
+        `first_s`, or by default after an idle time. They keep to the paths, walls and doors of
+        `ground`.
         """
         _check(area, speed, count)
         habits = habits or Habits()
-        grounds = Grounds(area, speed, habits, seed)
+        visitors = Visitors(area, speed, habits, ground or Ground(), seed)
         places = 2 * count if habits.pairs else count
 
         def route(place: int) -> Callable[[], _Legs]:
             def legs() -> _Legs:
                 companion, party = divmod(place, count)
                 rng = np.random.default_rng([seed, day, party])
-                visits = grounds.visits(rng, None if party else first_s)
+                visits = visitors.visits(rng, None if party else first_s)
                 for number, paths in zip(itertools.count(place + 1, places), visits):
                     if path := paths[companion]:
                         yield number, path

@@ -9,12 +9,13 @@ import numpy as np
 
 from nearfar.arrays import Area, Floats
 from nearfar.errors import InputError
-from nearfar.planning.paths import Path, roomy
+from nearfar.ground import Ground
+from nearfar.planning.paths import Path
+from nearfar_sim.routes import Routes
 
 _KNOTS = 80  # a leg
-_CANDIDATES = 8  # for each waypoint
 _SHOULDER_M = 0.7  # between two who walk together
-_DITHER_S = (0.5, 2.5)  # a dithering step, in seconds at the usual speed
+_TURNING_S = 0.5  # on the spot, where a wall leaves no room for a bend
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,12 @@ class Habits:
             raise InputError("doors", f"{self.doors} is out of range", "Give 0 to 1000")
 
 
-class Grounds:
-    """An `area` with its `doors` (D, 2), which are the same for the same `seed`."""
+class Visitors:
+    """Those who come to `area`. They keep to the paths of `ground`, and cross none of its walls."""
 
-    def __init__(self, area: Area, speed: float, habits: Habits, seed: int = 0) -> None:
-        self._low, self._high = np.reshape(roomy(area), (2, 2))
-        self._speed, self._habits = speed, habits
-        rng = np.random.default_rng([seed, *b"doors"])
-        spread = np.arange(habits.doors) + rng.uniform(0, 0.6, habits.doors)
-        self.doors = self._rim(rng.random() + spread / max(habits.doors, 1))
+    def __init__(self, area: Area, speed: float, habits: Habits, ground: Ground, seed: int) -> None:
+        self._routes = Routes(area, speed, habits, ground, seed)
+        self._speed, self._habits, self._paths = speed, habits, ground.paths
 
     def visits(
         self, rng: np.random.Generator, first_s: float | None = None
@@ -62,66 +60,64 @@ class Grounds:
         habits = self._habits
         start_s = rng.uniform(*habits.idle_s) if first_s is None else first_s
         while True:
-            path = self._walk(self._waypoints(rng), start_s, rng)
+            path = (self._along_a_path if self._paths else self._roam)(start_s, rng)
             yield path, self._beside(path, rng) if rng.random() < habits.pairs else None
             start_s = float(path.time_s[-1]) + rng.uniform(*habits.idle_s)
 
-    def _rim(self, share: Floats) -> Floats:
-        """The points that are these shares of the way round."""
-        size = self._high - self._low
-        corners = self._low + size * [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]
-        round_m = np.cumsum([0, *size, *size])
-        return np.column_stack([np.interp(share % 1 * round_m[-1], round_m, c) for c in corners.T])
-
-    def _gates(self, rng: np.random.Generator) -> Floats:
-        if len(self.doors) and rng.random() < self._habits.door_share:
-            return rng.choice(self.doors, _CANDIDATES)
-        return self._rim(rng.random(_CANDIDATES))
-
-    def _waypoints(self, rng: np.random.Generator) -> list[Floats]:
-        size = self._high - self._low
-        low, high = self._low + 0.08 * size, self._high - 0.08 * size
-        count = rng.integers(*self._habits.waypoints, endpoint=True)
-        points = [self._gates(rng)[0]]
-        for _ in range(count):
-            if len(points) > 1 and rng.random() < self._habits.dither:
-                angle = rng.uniform(0, 2 * np.pi, _CANDIDATES)
-                step_m = self._speed * rng.uniform(*_DITHER_S)
-                near = points[-1] + step_m * np.c_[np.cos(angle), np.sin(angle)]
-                points.append(_apart(near.clip(low, high), points[-1], step_m / 2))
-            else:
-                anywhere = rng.uniform(low, high, (_CANDIDATES, 2))
-                points.append(_apart(anywhere, points[-1], math.hypot(*size) / 5))
-        if count:
-            return [*points, self._gates(rng)[0]]
-        gates = np.r_[self._gates(rng), self._rim(rng.random(_CANDIDATES))]
-        return [*points, _apart(gates, points[0], math.hypot(*size) * 0.6)]
-
-    def _walk(self, points: list[Floats], start_s: float, rng: np.random.Generator) -> Path:
-        habits = self._habits
-        own_pace = self._speed * math.exp(habits.pace_spread * rng.normal())
+    def _roam(self, start_s: float, rng: np.random.Generator) -> Path:
+        habits, points = self._habits, self._routes.draw(rng)
+        own_pace = self._own_pace(rng)
         curves, paces, waits_s = [], [], np.zeros((len(points) - 1, _KNOTS))
         heading = None
         for leg, (here, there) in enumerate(itertools.pairwise(points)):
             if leg and rng.random() < habits.pause_chance:
                 waits_s[leg, 0], heading = math.exp(rng.uniform(*np.log(habits.pause_s))), None
-            curves.append(self._curve(here, there, heading, rng))
-            heading = _unit(curves[-1][-1] - curves[-1][-2])
+            curve = self._curve(here, there, heading, rng)
+            if not self._routes.is_clear(curve):
+                curve = np.linspace(here, there, _KNOTS)
+                if heading is not None:
+                    waits_s[leg, 0] = _TURNING_S
+            curves.append(curve)
+            heading = _unit(curve[-1] - curve[-2])
             paces.append(own_pace * rng.uniform(0.85, 1.15))
         # Each leg starts on the last knot of the one before, so a wait lies between those two.
-        xy, wait_s = np.concatenate(curves), waits_s.ravel()
         direction = np.concatenate([_unit(np.gradient(curve, axis=0)) for curve in curves])
-        steps_m = np.linalg.norm(np.diff(xy, axis=0), axis=1)
-        limit = np.repeat(paces, _KNOTS)
+        limit, wait_s = np.repeat(paces, _KNOTS), waits_s.ravel()
         limit[(wait_s > 0) | (np.roll(wait_s, -1) > 0)] = 0
+        return self._timed(np.concatenate(curves), direction, limit, start_s, wait_s[1:])
+
+    def _along_a_path(self, start_s: float, rng: np.random.Generator) -> Path:
+        """From one end of a path to the other, somewhere in its middle half, with no pause."""
+        path = self._paths[rng.integers(len(self._paths))]
+        points = path.points[:: rng.choice([-1, 1])]
+        along_m = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+        count = int(np.clip(along_m[-1] / path.width_m, _KNOTS, 100 * _KNOTS))
+        knots_m = np.linspace(0, along_m[-1], count)
+        xy = np.column_stack([np.interp(knots_m, along_m, axis) for axis in points.T])
+        direction = _unit(np.gradient(xy, axis=0))
+        xy += direction[:, ::-1] * (1, -1) * path.width_m * rng.uniform(-0.25, 0.25)
+        return self._timed(xy, direction, np.full(count, self._own_pace(rng)), start_s)
+
+    def _own_pace(self, rng: np.random.Generator) -> float:
+        return self._speed * math.exp(self._habits.pace_spread * rng.normal())
+
+    def _timed(
+        self,
+        xy: Floats,
+        direction: Floats,
+        limit: Floats,
+        start_s: float,
+        waits_s: Floats | int = 0,
+    ) -> Path:
+        steps_m = np.linalg.norm(np.diff(xy, axis=0), axis=1)
         speeds = _within_reason(limit, steps_m, direction, math.sqrt(self._speed))
-        steps_s = 2 * steps_m / np.maximum(speeds[1:] + speeds[:-1], 1e-9) + wait_s[1:]
+        steps_s = 2 * steps_m / np.maximum(speeds[1:] + speeds[:-1], 1e-9) + waits_s
         return Path(start_s + np.append(0, steps_s.cumsum()), xy, direction * speeds[:, None])
 
     def _curve(
         self, here: Floats, there: Floats, heading: Floats | None, rng: np.random.Generator
     ) -> Floats:
-        """A cubic Bezier curve, which stays in the area because its control points do."""
+        """A cubic Bezier curve, which stays in the area if its ends do."""
         third = (there - here) / 3
         handle_m = float(np.linalg.norm(third))
         bulge = np.zeros(2)
@@ -130,22 +126,15 @@ class Grounds:
         else:
             handle_m = min(handle_m, self._speed)  # a quick turn, and then straight
         out = third + bulge if heading is None else heading * handle_m
-        controls = np.clip([here, here + out, there - third + bulge, there], self._low, self._high)
+        handles = np.clip([here + out, there - third + bulge], self._routes.low, self._routes.high)
         part, power = np.linspace(0, 1, _KNOTS)[:, None], np.arange(4)
-        curve: Floats = (
-            np.array([1, 3, 3, 1]) * part**power * (1 - part) ** (3 - power)
-        ) @ controls
+        weights = np.array([1, 3, 3, 1]) * part**power * (1 - part) ** (3 - power)
+        curve: Floats = weights @ np.array([here, *handles, there])
         return curve
 
     def _beside(self, path: Path, rng: np.random.Generator) -> Path:
         east, north = _unit(path.xy[_KNOTS - 1] - path.xy[0]) * rng.choice([-1, 1]) * _SHOULDER_M
         return path._replace(xy=path.xy + np.array([-north, east]))
-
-
-def _apart(candidates: Floats, here: Floats, least_m: float) -> Floats:
-    """The first candidate that is `least_m` from `here`, or else the farthest."""
-    chosen: Floats = candidates[np.minimum(np.hypot(*(candidates - here).T), least_m).argmax()]
-    return chosen
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -1,8 +1,9 @@
-"""The field of `nearfar demo`: a yard with a garden, a shed, a gate, and a dog on its rounds."""
+"""The field of `nearfar demo`: a yard with a garden, a shed and a gate, and who comes there."""
 
 from nearfar.nodes import Nodes
 from nearfar_sim.layouts import askew_grid
 from nearfar_sim.motion import Targets
+from nearfar_sim.visitors import Habits
 
 AREA = (0.0, 0.0, 60.0, 40.0)
 SPEED = 2.5
@@ -16,6 +17,7 @@ LINES = [{"name": "Gate", "start": (24, 5), "end": (24, 35)}]
 # Within 20 s: a bend, the gate, the garden, and a turn in it.
 _ROUND = [(9, 22), (19, 10), (31, 17), (39, 33), (55, 27), (49, 6), (32, 11), (20, 35), (6, 33)]
 _GRID = (9, 6)
+_HABITS = Habits(pause_s=(3, 15), idle_s=(4, 10))  # brief, so that there is something to watch
 
 
 def yard_nodes(targets: int = 1) -> Nodes:
@@ -29,3 +31,7 @@ def yard_targets(count: int = 1, seed: int = 0) -> Targets:
     if count == 1:
         return Targets.patrolling([_ROUND], SPEED, seed=seed)
     return Targets.wandering(AREA, SPEED, count, seed)
+
+
+def yard_visitors(count: int = 1, seed: int = 0) -> Targets:
+    return Targets.visiting(AREA, SPEED, count, habits=_HABITS, seed=seed, first_s=0)

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 from nearfar.errors import InputError
 from nearfar.files import read_bits, read_nodes, read_truth
 from nearfar.planning import trial
-from nearfar_sim import scenarios
+from nearfar_sim import scenarios, visits
 from nearfar_sim.faults import Faults
 from nearfar_tools.cli import make_app
 from support.daemon import RunningDaemon, small_site
@@ -63,6 +63,21 @@ def test_simulate_takes_a_site_and_overwrites_nothing(tmp_path):
     ):
         error = invoke("simulate", *arguments).exception
         assert isinstance(error, InputError) and cause in str(error)
+
+
+def test_simulate_yard_is_the_scenario_unless_a_site_has_that_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert invoke("simulate", "yard", "-o", "a").exit_code == 0
+    assert len(set(read_truth("a/truth.csv").track)) == 40
+    small_site(tmp_path / "yard")
+    assert invoke("simulate", "yard", "--seconds", 5, "--flawed", "-o", "b").exit_code == 0
+    assert len(read_nodes("b/nodes.csv")) == 9
+    flags = ["--layout", "room", "--visits", 2, "--day", 2, "--seed", 3]
+    assert invoke("simulate", "yard", *flags, "-o", "c").exit_code == 0
+    room = visits("room", count=2, day=2, seed=3)
+    np.testing.assert_array_equal(read_bits("c/bits.csv", room.nodes).sign, room.bits.sign)
+    for words in (["walk", "--flawed"], ["walk", "--day", 2], ["yard", "--day", 2, "--speed", 1]):
+        assert invoke("simulate", *words).exit_code == 2
 
 
 def test_every_fault_is_a_flag():

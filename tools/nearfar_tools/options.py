@@ -72,6 +72,13 @@ Output = Annotated[
 Seed = Annotated[
     int, Option(metavar="N", min=0, help="The same seed gives the same random choices.")
 ]
+Exact = Annotated[
+    bool,
+    Option(
+        "--exact/--flawed",
+        help="Nodes that sense just as stated; or the flaws of a real site, and visitors.",
+    ),
+]
 Seconds = Annotated[
     float | None,
     Option(metavar="S", callback=positive, help="Stop after this long.  [default: at Ctrl-C]"),

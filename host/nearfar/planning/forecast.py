@@ -75,11 +75,13 @@ def forecast(
     add: int = 0,
     advance: Callable[[float], None] = lambda share: None,
     scale: float | None = None,
+    trial: Callable[[Nodes, Brief, Callable[[float], None]], float] | None = None,
 ) -> Forecast:
     """What to expect of `nodes`, with the brief's sensor where they state no range or beam.
 
     `add` more nodes are placed where they help most. `advance` is told of shares of the work.
     The `scale` of a like layout's forecast spares the trial, which takes most of the time.
+    A `trial` of your own gives the error in metres, and replaces that in an exact world.
     """
     nodes = brief.equip(nodes)
     layouts = [nodes, *extend(nodes, brief, add)]
@@ -87,8 +89,14 @@ def forecast(
         warnings.warn(f"{doubt}.", InputWarning, stacklevel=2)
     cells = brief.cells(_CELLS)
     sensing_map = _sensing_map(nodes, cells)
-    scale = scale or tracker_scale(nodes, brief, advance)
-    error_m = scale * _typical_proxy_m(nodes, brief)
+    proxy_m = _typical_proxy_m(nodes, brief)
+    if not scale:
+        scale = (
+            trial(nodes, brief, advance) / proxy_m
+            if trial
+            else tracker_scale(nodes, brief, advance)
+        )
+    error_m = scale * proxy_m
     error_map_m = np.where(sensing_map > 0, scale * _proxy_map_m(nodes, brief, cells), np.nan)
     spots = _spots(sensing_map == 0, error_map_m, cells)
     spots += _spots(error_map_m > WEAK * error_m, error_map_m, cells)

@@ -18,10 +18,12 @@ from nearfar.planning.forecast import forecast
 from nearfar.planning.walks import CROSSINGS, SETTLING
 from nearfar.scoring import score
 from nearfar_sim.faults import Faults
-from nearfar_sim.field import Field
+from nearfar_sim.trial import flawed_error_m
+from nearfar_tools.benchmarks.tracking import measures
 from nearfar_tools.jobs.layouts import Layout
 
 LIMIT = 1.5
+_VISITING_S = 600.0
 _UNREPORTED_S = 5.0  # the last half window of a run has no reports yet
 
 
@@ -45,17 +47,19 @@ def layouts() -> Iterator[tuple[str, Nodes, Brief]]:
     yield "room: 8 LD2450 in 12 x 9 m", room, brief
 
 
-def measure(runs: int, advance: Callable[[float], None]) -> dict[str, dict[str, float]]:
+def measure(
+    runs: int, exact: bool, advance: Callable[[float], None]
+) -> dict[str, dict[str, float]]:
     results = {}
     for name, nodes, brief in layouts():
         started_s = time.process_time()
-        predicted_m = forecast(nodes, brief).error_m
+        predicted_m = forecast(nodes, brief, trial=None if exact else flawed_error_m).error_m
         took_s = time.process_time() - started_s
         errors_m = []
         for seed in range(runs):
-            errors_m.append(_emulated_error_m(nodes, brief, 1000 + seed))
+            errors_m.append(_emulated_error_m(nodes, brief, exact, 1000 + seed))
             advance(1)
-        emulated_m = float(np.median(errors_m))
+        emulated_m = float(np.nanmedian(errors_m))
         results[name] = {
             "predicted_m": predicted_m,
             "emulated_m": emulated_m,
@@ -65,18 +69,13 @@ def measure(runs: int, advance: Callable[[float], None]) -> dict[str, dict[str, 
     return results
 
 
-def _emulated_error_m(nodes: Nodes, brief: Brief, seed: int) -> float:
+def _emulated_error_m(nodes: Nodes, brief: Brief, exact: bool, seed: int) -> float:
     layout = Layout(nodes, brief.area, brief.speed, brief.epoch_s)
-    targets, seconds = layout.wandering(seed), CROSSINGS * brief.diagonal_m / brief.speed
-    field = Field(
-        nodes,
-        targets,
-        period_s=brief.epoch_s,
-        faults=Faults(flips=brief.flips),
-        physics=layout.physics(brief.sensor, targets, seed),
-        seed=seed,
-    )
-    bits = field.bits(seconds + _UNREPORTED_S)
+    field = layout.field(brief.sensor, exact, seed, faults=Faults(flips=brief.flips))
+    seconds = CROSSINGS * brief.diagonal_m / brief.speed if exact else _VISITING_S
+    bits, truth = field.bits(seconds + _UNREPORTED_S), field.targets.truth(seconds)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         tracks = track(bits, nodes, speed=brief.speed, area=brief.area, epoch_s=brief.epoch_s)
-    return score(tracks, targets.truth(seconds), SETTLING * seconds).position_rmse_m
+    if exact:
+        return score(tracks, truth, SETTLING * seconds).position_rmse_m
+    return measures.measure(tracks, truth, bits.time_s).rmse_m

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from nearfar_tools.console import print_json
-from nearfar_tools.options import AsJson, Seconds, Seed
+from nearfar_tools.options import AsJson, Exact, Seconds, Seed
 
 
 def demo(
@@ -17,6 +17,7 @@ def demo(
     no_browser: Annotated[
         bool, Option("--no-browser", help="Only print the map's address.")
     ] = False,
+    exact: Exact = True,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -29,7 +30,7 @@ def demo(
     """
     from nearfar_tools.jobs import demo as job
 
-    summary = job.run(seconds, targets, not no_browser, seed)
+    summary = job.run(seconds, targets, not no_browser, exact, seed)
     if as_json:
         print_json(summary)
         return

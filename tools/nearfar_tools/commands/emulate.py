@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from nearfar_tools.options import AsJson, Period, Seconds, Seed, Site, Speed
+from nearfar_tools.options import AsJson, Exact, Period, Seconds, Seed, Site, Speed
 
 _NEED_PTY = "ports links text serial_noise unplug_every_s swap_every_s reset_on_open"
 
@@ -51,6 +51,7 @@ def emulate(
         Path | None,
         Option("--truth", metavar="FILE", help="Write where the targets were, in Unix time."),
     ] = None,
+    exact: Exact = True,
     seed: Seed = 0,
     as_json: AsJson = False,
     loss: Annotated[float, Option(metavar="P", help="Chance that a frame is lost.")] = 0,
@@ -132,6 +133,7 @@ def emulate(
         serial=job.Serial(ports or 1, links, text) if pty else None,
         seconds=seconds,
         sensor=sensor,
+        exact=exact,
         micropython=micropython,
         truth_path=output,
         seed=seed,

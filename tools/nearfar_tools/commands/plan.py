@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from nearfar_tools.console import open_output, print_json, progress
-from nearfar_tools.options import AsJson, Period, Plot, Seed, Speed, positive
+from nearfar_tools.options import AsJson, Exact, Period, Plot, Seed, Speed, positive
 
 
 def plan(
@@ -52,6 +52,7 @@ def plan(
             "--output", "-o", metavar="FILE", help="Write the nodes file, added nodes included."
         ),
     ] = None,
+    exact: Exact = True,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -67,6 +68,7 @@ def plan(
     from nearfar.planning.brief import Brief
     from nearfar.planning.forecast import forecast
     from nearfar.planning.placing import propose
+    from nearfar_sim.trial import flawed_error_m
     from nearfar_tools.jobs import plan as job
     from nearfar_tools.jobs.layouts import Layout
 
@@ -89,7 +91,8 @@ def plan(
         stream = stack.enter_context(open_output(output)) if output else None
         with progress("Planning", 1) as advance:
             nodes = given.nodes if given else propose(brief, count or 0)
-            result = forecast(nodes, brief, (3 if given else 0) if add is None else add, advance)
+            more = (3 if given else 0) if add is None else add
+            result = forecast(nodes, brief, more, advance, trial=None if exact else flawed_error_m)
         if plot is not None:
             from nearfar_tools.plots.plan import draw
 

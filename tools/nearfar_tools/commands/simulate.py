@@ -1,6 +1,7 @@
 """`nearfar simulate`: write the nodes, bits and truth of a scenario."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +16,7 @@ def simulate(
         str,
         Argument(
             metavar="SCENARIO",
-            help="line, walk or crossing; or a nodes file or a site, to emulate.",
+            help="line, walk, crossing or yard; or a nodes file or a site, to emulate.",
         ),
     ] = "walk",
     output: Annotated[
@@ -50,13 +51,32 @@ def simulate(
             help="A front end, such as radar-iq or mic, to drive with its raw signal.",
         ),
     ] = None,
+    exact: Annotated[
+        bool | None,
+        Option(
+            "--exact/--flawed",
+            help="Nodes just as stated, or with real flaws.  [default: exact; yard flawed]",
+            show_default=False,
+        ),
+    ] = None,
+    layout: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Of yard: beams, round, room or random.  [default: beams]"),
+    ] = None,
+    visits: Annotated[
+        int | None, Option(metavar="N", min=1, max=2000, help="To the yard.  [default: 40]")
+    ] = None,
+    day: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Other visitors to the same yard.  [default: 1]"),
+    ] = None,
     seed: Seed = 0,
     force: Annotated[bool, Option("--force", help="Replace the files of an earlier run.")] = False,
 ) -> None:
     """Write a scenario's nodes, bits and truth.
 
-    The reference scenarios have exact geometry. With your own nodes, targets wander among them,
-    and the bits come from the firmware's detector on a physical signal.
+    The reference scenarios have exact geometry. A yard has the flaws of a real one, and visitors.
+    With your own nodes, the bits come from the firmware's detector on a physical signal.
 
     Example: nearfar simulate walk --flips 0.05 -o walk
     """
@@ -64,23 +84,36 @@ def simulate(
     from nearfar_tools.jobs.layouts import Layout
 
     job.check_folder(output, Path(scenario), force)
-    if scenario in job.REFERENCES:
-        for flag, value in (("--speed", speed), ("--period-s", period_s), ("--sensor", sensor)):
-            if value is not None:
-                raise typer.BadParameter(
-                    f"{scenario} fixes that; give a nodes file", param_hint=flag
-                )
+    of_yards = {"--layout": layout, "--visits": visits, "--day": day}
+    of_files = {"--speed": speed, "--period-s": period_s, "--sensor": sensor}
+    # A file or site that is called yard goes first, unless a flag asks for the scenario.
+    if scenario == "yard" and (any(of_yards.values()) or not Path(scenario).exists()):
+        sizes = {"--count": count, "--seconds": seconds, "--targets": targets}
+        _refuse(of_files | sizes, "yard has --layout and --visits; or give a nodes file")
+        result = job.yard(layout or "beams", visits or 40, day or 1, flips, bool(exact), seed)
+    elif scenario in job.REFERENCES:
+        _refuse(of_yards, "it is for the yard scenario")
+        flawed = {"--flawed": exact is False or None}
+        _refuse(of_files | flawed, f"{scenario} fixes that; give a nodes file")
         result = job.reference(scenario, count, seconds, flips, targets, seed)
     elif not Path(scenario).exists() and scenario != "-":
-        known = ", ".join(job.REFERENCES)
+        known = ", ".join([*job.REFERENCES, "yard"])
         raise typer.BadParameter(f"{scenario!r} is no file or site, and none of {known}")
-    elif count is not None:
-        raise typer.BadParameter("the nodes are those of your file", param_hint="--count")
     else:
-        layout = Layout.read(Path(scenario)).with_flags(speed, period_s, targets)
-        result = job.physical(layout, seconds, flips or 0.0, sensor or "level", seed)
+        _refuse(of_yards, "it is for the yard scenario")
+        _refuse({"--count": count}, "the nodes are those of your file")
+        given = Layout.read(Path(scenario)).with_flags(speed, period_s, targets)
+        result = job.physical(
+            given, seconds, flips or 0.0, sensor or "level", exact is not False, seed
+        )
     job.write(output, result)
     print(
         f"Wrote {len(result.nodes)} nodes, {len(result.bits):,} bits and the truth to {output}.",
         file=sys.stderr,
     )
+
+
+def _refuse(flags: Mapping[str, object], why: str) -> None:
+    for flag, value in flags.items():
+        if value is not None:
+            raise typer.BadParameter(why, param_hint=flag)

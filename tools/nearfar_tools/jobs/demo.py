@@ -22,8 +22,8 @@ from nearfar.tracks import Estimate, Tracks, Truth
 from nearfar_sim import yard
 from nearfar_sim.faults import Faults
 from nearfar_sim.field import Field
+from nearfar_sim.flaws import Flaws
 from nearfar_sim.live import Player, UdpOutlet
-from nearfar_sim.motion import Targets
 from nearfar_tools.console import progress
 from nearfar_tools.desktop import open_in_browser
 from nearfar_tools.jobs.emulate import node_keys
@@ -35,7 +35,7 @@ _LOOPBACK = "127.0.0.1:0"
 Summary = dict[str, float]
 
 
-def run(seconds: float | None, targets: int, browser: bool, seed: int) -> Summary:
+def run(seconds: float | None, targets: int, browser: bool, exact: bool, seed: int) -> Summary:
     with tempfile.TemporaryDirectory(prefix="nearfar-demo-") as folder:
         site = create_site(
             Path(folder),
@@ -51,15 +51,20 @@ def run(seconds: float | None, targets: int, browser: bool, seed: int) -> Summar
             zones=yard.ZONES,
             lines=yard.LINES,
         )
-        return asyncio.run(_show(site, yard.yard_targets(targets, seed), seconds, browser, seed))
+        field = Field(
+            site.nodes,
+            (yard.yard_targets if exact else yard.yard_visitors)(targets, seed),
+            keys=node_keys(site),
+            period_s=yard.EPOCH_S,
+            faults=_FAULTS,
+            flaws=None if exact else Flaws(),
+            seed=seed,
+        )
+        return asyncio.run(_show(site, field, seconds, browser))
 
 
-async def _show(
-    site: Site, targets: Targets, seconds: float | None, browser: bool, seed: int
-) -> Summary:
-    field = Field(
-        site.nodes, targets, keys=node_keys(site), period_s=yard.EPOCH_S, faults=_FAULTS, seed=seed
-    )
+async def _show(site: Site, field: Field, seconds: float | None, browser: bool) -> Summary:
+    targets = field.targets
     shown, start_s = targets.copy(), math.inf
     estimates: list[Estimate] = []
 

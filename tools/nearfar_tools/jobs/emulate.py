@@ -40,29 +40,21 @@ def run(
     serial: Serial | None,
     seconds: float | None,
     sensor: str,
+    exact: bool,
     micropython: bool,
     truth_path: Path | None,
     seed: int,
     as_json: bool,
 ) -> None:
-    site, nodes, targets = layout.site, layout.nodes, layout.wandering(seed)
+    site, nodes = layout.site, layout.nodes
     assert site is not None
     with ExitStack() as stack:
         truth = stack.enter_context(open_output(truth_path)) if truth_path else None
         firmware: Firmware = FedNode
         if micropython:
             firmware = stack.enter_context(closing(Interpreters(len(nodes))))
-        field = Field(
-            nodes,
-            targets,
-            keys=node_keys(site),
-            period_s=layout.epoch_s,
-            faults=faults,
-            physics=layout.physics(sensor, targets, seed),
-            firmware=firmware,
-            boot=fresh_boot(),
-            seed=seed,
-        )
+        options = {"keys": node_keys(site), "faults": faults, "firmware": firmware}
+        field = layout.field(sensor, exact, seed, boot=fresh_boot(), **options)
         outlets: list[Outlet] = []
         if udp is not None or serial is None:
             own = Address("127.0.0.1", parse_address(site.listen.udp).port)
@@ -80,7 +72,7 @@ def run(
         with progress("Emulating (Ctrl-C stops)", seconds) as advance:
             player.play(seconds or math.inf, advance)
         if truth:
-            write_truth(truth, targets.truth(player.played_s, start_s=player.start_s))
+            write_truth(truth, field.targets.truth(player.played_s, start_s=player.start_s))
     frames = player.sent.pop("good", 0)
     if as_json:
         summary = {"seconds": round(player.played_s, 3), "frames": frames, "injected": player.sent}

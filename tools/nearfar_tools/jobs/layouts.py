@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from nearfar.arrays import Area
 from nearfar.nodes import Nodes
 from nearfar.planning.sensing import PROFILES
-from nearfar_sim.field import Physics
+from nearfar_sim.field import Field, Physics
+from nearfar_sim.flaws import Coverage, Flaws
 from nearfar_sim.levels import Levels
 from nearfar_sim.motion import WALKING_SPEED, Targets
 from nearfar_tools.jobs.sources import read_layout
@@ -53,15 +54,34 @@ class Layout:
             self, speed=speed or self.speed, epoch_s=epoch_s or self.epoch_s, targets=count
         )
 
-    def wandering(self, seed: int) -> Targets:
-        return Targets.wandering(self.area, self.speed, self.targets, seed)
+    def field(self, sensor: str, exact: bool, seed: int, **options: Any) -> Field:
+        """Wanderers among the nodes just as stated; or else visitors, and the flaws of a real site.
 
-    def physics(self, sensor: str, targets: Targets, seed: int) -> Physics:
+        `options` are those of `Field`.
+        """
+        if exact:
+            targets = Targets.wandering(self.area, self.speed, self.targets, seed)
+            coverage = None
+        else:
+            ground = self.site.ground if self.site else None
+            targets = Targets.visiting(
+                self.area, self.speed, self.targets, ground=ground, seed=seed, first_s=0
+            )
+            coverage = Coverage(
+                self.nodes, Flaws.usual(sensor, self.speed), self.area, seed, ground
+            )
+        physics = self._physics(
+            sensor, coverage.outskirts if coverage else self.nodes, targets, seed
+        )
+        options |= {"period_s": self.epoch_s, "physics": physics, "flaws": coverage, "seed": seed}
+        return Field(self.nodes, targets, **options)
+
+    def _physics(self, sensor: str, nodes: Nodes, targets: Targets, seed: int) -> Physics:
         """If `sensor` is the one that the site's boards get, it has their settings too."""
         if sensor == "level":
-            return Levels(self.nodes, targets, seed=seed)
+            return Levels(nodes, targets, seed=seed)
         from nearfar_sim.front_ends import FrontEnds
 
         board = self.site.board if self.site else None
         settings = board.settings if board and board.sensor == sensor else {}
-        return FrontEnds(sensor, self.nodes, targets, settings=settings, seed=seed)
+        return FrontEnds(sensor, nodes, targets, settings=settings, seed=seed)

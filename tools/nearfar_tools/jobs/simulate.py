@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +11,9 @@ from nearfar.files import write_bits, write_nodes, write_truth
 from nearfar.nodes import Nodes
 from nearfar.reports import Bits
 from nearfar.tracks import Truth
-from nearfar_sim import scenarios
+from nearfar_sim import scenarios, worlds
 from nearfar_sim.faults import Faults
-from nearfar_sim.field import Field
+from nearfar_sim.flaws import Flaws
 from nearfar_tools.console import open_output, progress
 from nearfar_tools.jobs.layouts import Layout
 
@@ -51,26 +52,28 @@ def reference(
     return Simulation(made.nodes, made.bits, made.truth)
 
 
+def yard(
+    layout: str, visits: int, day: int, flips: float | None, exact: bool, seed: int
+) -> Simulation:
+    flaws = Flaws.none() if exact else Flaws()
+    if flips is not None:
+        Faults(flips=flips)  # checks it
+        flaws = replace(flaws, wrong_signs=flips)
+    made = worlds.visits(layout, count=visits, seed=seed, day=day, flaws=flaws)
+    return Simulation(made.nodes, made.bits, made.truth)
+
+
 def physical(
-    layout: Layout, seconds: float | None, flips: float, sensor: str, seed: int
+    layout: Layout, seconds: float | None, flips: float, sensor: str, exact: bool, seed: int
 ) -> Simulation:
     seconds = seconds or _SECONDS
     if seconds > MAX_SECONDS:
         raise InputError("--seconds", f"{seconds:g} is too long", f"Give up to {MAX_SECONDS:,}")
     _check_size(len(layout.nodes) * seconds / layout.epoch_s)
-    targets = layout.wandering(seed)
-    field = Field(
-        layout.nodes,
-        targets,
-        period_s=layout.epoch_s,
-        faults=Faults(flips=flips),
-        physics=layout.physics(sensor, targets, seed),
-        health=False,
-        seed=seed,
-    )
+    field = layout.field(sensor, exact, seed, faults=Faults(flips=flips), health=False)
     with progress("Simulating", seconds) as advance:
         bits = field.bits(seconds, advance)
-    return Simulation(layout.nodes, bits, targets.truth(seconds))
+    return Simulation(layout.nodes, bits, field.targets.truth(seconds))
 
 
 def check_folder(folder: Path, source: Path, force: bool) -> None:

@@ -5,13 +5,14 @@ from typing import Annotated
 import typer
 
 from nearfar_tools.console import print_json, print_table, progress
-from nearfar_tools.options import AsJson
+from nearfar_tools.options import AsJson, Exact
 
 
 def plan(
     runs: Annotated[
         int, typer.Option(metavar="N", min=1, max=1000, help="Emulated runs a layout.")
     ] = 10,
+    exact: Exact = True,
     as_json: AsJson = False,
 ) -> None:
     """Compare the planner's error with the median of emulated runs, on four layouts.
@@ -23,7 +24,7 @@ def plan(
     from nearfar_tools.benchmarks.plan import LIMIT, layouts, measure
 
     with progress("Emulating", runs * len(list(layouts()))) as advance:
-        results = measure(runs, advance)
+        results = measure(runs, exact, advance)
     if as_json:
         print_json(results)
     else:
