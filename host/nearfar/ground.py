@@ -20,6 +20,7 @@ _PARALLEL = math.cos(math.radians(30))
 _RAYS = 90  # cast from beside a door, to find whether that side is enclosed
 _SLIVER_M = 1e-6
 _LEAST_MARGIN_M = 10.0
+_PAIRS = 200_000  # of a place and a segment, at a time, to bound memory
 _HALF = (-0.5, 0.5)
 
 
@@ -125,7 +126,7 @@ class Ground:
     @cached_property
     def wall_segments(self) -> Floats:
         """(S, 4): what no target crosses. Each door in a wall cuts a gap of its width."""
-        return self.with_gaps(_stacked(self.walls))
+        return self.with_gaps(self._whole_walls)
 
     @cached_property
     def hiding_segments(self) -> Floats:
@@ -135,7 +136,7 @@ class Ground:
     @cached_property
     def door_ends(self) -> tuple[Floats | None, ...]:
         """For each door, the ends (2, 2) of the gap in its wall; None if it is in no wall."""
-        whole = _stacked(self.walls)
+        whole = self._whole_walls
 
         def ends(door: Door) -> Floats | None:
             (index,), (foot,) = nearest(door.xy, whole)
@@ -149,18 +150,43 @@ class Ground:
     @cached_property
     def entrances(self) -> tuple[Door, ...]:
         """The doors where targets come and go: those that walls do not enclose on both sides."""
-        whole = _stacked(self.walls)
-        reach_m = np.ptp(whole.reshape(-1, 2), axis=0).sum() + 1 if len(whole) else 0.0
-        angles = (np.arange(_RAYS) + 0.37) * math.tau / _RAYS  # none runs along a usual wall
-        rays = reach_m * np.column_stack([np.cos(angles), np.sin(angles)])
 
         def is_enclosed(ends: Floats) -> bool:
             along_x, along_y = (ends[1] - ends[0]) / math.dist(*ends)
             across = ON_WALL_M * np.array([(along_y, -along_x), (-along_y, along_x)])
-            return all(crosses(at, at + rays, whole).all() for at in ends.mean(axis=0) + across)
+            return not any(map(self.openness, ends.mean(axis=0) + across))
 
         pairs = zip(self.doors, self.door_ends, strict=True)
         return tuple(door for door, ends in pairs if ends is None or not is_enclosed(ends))
+
+    def openness(self, xy: Floats) -> float:
+        """The share of the directions from `xy` (2,) that meet no wall, with the doors shut."""
+        whole = self._whole_walls
+        reach_m = np.abs(whole.reshape(-1, 2) - xy).sum(axis=1).max(initial=0) + 1
+        angles = (np.arange(_RAYS) + 0.37) * math.tau / _RAYS  # none runs along a usual wall
+        rays = reach_m * np.column_stack([np.cos(angles), np.sin(angles)])
+        return float(np.mean(~crosses(xy, xy + rays, whole)))
+
+    def hides(self, xy: ArrayLike, nodes_xy: Floats) -> Flags:
+        """Whether a wall hides each place `xy` (..., 2) from each node (N, 2): (..., N)."""
+        return crosses(nodes_xy, np.asarray(xy)[..., None, :], self.hiding_segments)
+
+    def path_points(self, area: Area, step_m: float) -> tuple[Floats, Indices]:
+        """Places (R, 2) along the paths in `area`, at most `step_m` apart, and their segments."""
+        start, step = (
+            self.path_segments[:, :2],
+            self.path_segments[:, 2:] - self.path_segments[:, :2],
+        )
+        bounds = (np.reshape(area, (2, 1, 2)) - start) / np.where(step == 0, 1e-30, step)
+        first = bounds.min(axis=0).max(axis=1).clip(min=0)
+        last = bounds.max(axis=0).min(axis=1).clip(max=1)
+        places, segments = [np.empty((0, 2))], []
+        for index in np.flatnonzero(first < last):
+            count = math.ceil((last - first)[index] * np.hypot(*step[index]) / step_m)
+            shares = np.linspace(first[index], last[index], count + 1)
+            places.append(start[index] + shares[:, None] * step[index])
+            segments += [index] * len(shares)
+        return np.vstack(places), np.array(segments, dtype=np.intp)
 
     def with_gaps(self, segments: Floats) -> Floats:
         """What the doors leave of some walls' `segments`."""
@@ -172,6 +198,10 @@ class Ground:
                 segments = _cut(segments, gap)
         segments.flags.writeable = False
         return segments
+
+    @cached_property
+    def _whole_walls(self) -> Floats:
+        return _stacked(self.walls)
 
     @cached_property
     def _gaps(self) -> Floats:
@@ -243,7 +273,7 @@ def nearest(xy: ArrayLike, segments: Floats) -> tuple[Indices, Floats]:
     places = np.asarray(xy, dtype=np.float64).reshape(-1, 2)
     start, step = segments[:, :2], segments[:, 2:] - segments[:, :2]
     index, foot = np.empty(len(places), np.intp), np.empty_like(places)
-    rows = max(1, 200_000 // len(segments))  # at a time, to bound memory
+    rows = max(1, _PAIRS // len(segments))
     for first in range(0, len(places), rows):
         offset = places[first : first + rows, None] - start
         share = np.clip((offset * step).sum(axis=2) / (step**2).sum(axis=1), 0, 1)
@@ -257,11 +287,22 @@ def nearest(xy: ArrayLike, segments: Floats) -> tuple[Indices, Floats]:
 
 def crosses(start: ArrayLike, end: ArrayLike, segments: Floats) -> Flags:
     """Whether the way from `start` to `end` (..., 2, broadcast) meets any of `segments`: (...)."""
-    first = np.asarray(start, dtype=np.float64)[..., None, :]
-    way = np.asarray(end, dtype=np.float64)[..., None, :] - first
-    offset, step = segments[:, :2] - first, segments[:, 2:] - segments[:, :2]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        turn = _cross(way, step)
-        on_way, on_segment = _cross(offset, step) / turn, _cross(offset, way) / turn
-    met = (on_way > 0) & (on_way <= 1) & (on_segment >= 0) & (on_segment <= 1)
-    return np.asarray(met.any(axis=-1))
+    first, last = np.broadcast_arrays(*(np.asarray(at, dtype=np.float64) for at in (start, end)))
+    met = np.zeros(first.shape[:-1], dtype=bool)
+    if not len(segments):
+        return met
+    first, last, flat = first.reshape(-1, 1, 2), last.reshape(-1, 1, 2), met.reshape(-1)
+    low, high = np.sort(segments.reshape(-1, 2, 2), axis=1).transpose(1, 0, 2)
+    rows = max(1, _PAIRS // len(segments))
+    for part in (slice(row, row + rows) for row in range(0, len(flat), rows)):
+        ends = np.concatenate([first[part], last[part]])[:, 0]
+        near = segments[((high >= np.fmin.reduce(ends)) & (low <= np.fmax.reduce(ends))).all(1)]
+        way, offset = last[part] - first[part], near[:, :2] - first[part]
+        step = near[:, 2:] - near[:, :2]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            turn = _cross(way, step)
+            on_way, on_segment = _cross(offset, step) / turn, _cross(offset, way) / turn
+        # A way that starts on a wall, as from a node that is fixed to it, has not crossed it.
+        hit = (on_way > 1e-9) & (on_way <= 1) & (on_segment >= 0) & (on_segment <= 1)
+        flat[part] = hit.any(axis=1)
+    return met

@@ -110,3 +110,15 @@ def _run_and_turn(
     tangent = (1 - part) * inward + part * outward
     length = np.maximum(np.linalg.norm(tangent, axis=1), 1e-6)  # least in the sharpest bend
     return xy, tangent / length[:, None], np.sqrt(length)
+
+
+def within_reason(limit: Floats, steps_m: Floats, direction: Floats, most_mps2: float) -> Floats:
+    """The highest speeds under `limit` that need no more acceleration, along or across."""
+    turns = np.linalg.norm(np.diff(direction, axis=0), axis=1)
+    radius_m = np.where(steps_m > 1e-9, steps_m / np.maximum(turns, 1e-12), np.inf)
+    square = np.minimum(limit**2, most_mps2 * np.append(radius_m, np.inf))
+    gain = 2 * most_mps2 * np.append(0, steps_m.cumsum())
+    speeding_up = np.minimum.accumulate(square - gain) + gain
+    slowing_down = np.minimum.accumulate((square + gain)[::-1])[::-1] - gain
+    speeds: Floats = np.sqrt(np.maximum(np.minimum(speeding_up, slowing_down), 0))
+    return speeds

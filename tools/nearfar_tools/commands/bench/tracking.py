@@ -23,6 +23,7 @@ class Part(StrEnum):
     honesty = "honesty"
     weather = "weather"
     hall = "hall"
+    ground = "ground"
 
 
 def tracking(
