@@ -30,6 +30,7 @@ class Habits:
     dither: float = 0.0  # the share of waypoints that are a step or two away, in any direction
     pause_chance: float = 0.45  # at each waypoint
     pause_s: tuple[float, float] = (3.0, 60.0)  # even in the logarithm
+    first_pauses: bool = True  # if not, the first visitor keeps walking
     idle_s: tuple[float, float] = (10.0, 40.0)  # before each visit
     pairs: float = 0.0  # the share of visitors who bring a companion
 
@@ -59,18 +60,23 @@ class Visitors:
         """One visitor after another for ever, from `first_s`, each with any companion."""
         habits = self._habits
         start_s = rng.uniform(*habits.idle_s) if first_s is None else first_s
+        pause_chance = habits.pause_chance * habits.first_pauses
         while True:
-            path = (self._along_a_path if self._paths else self._roam)(start_s, rng)
+            if self._paths:
+                path = self._along_a_path(start_s, rng)
+            else:
+                path = self._roam(start_s, pause_chance, rng)
+            pause_chance = habits.pause_chance
             yield path, self._beside(path, rng) if rng.random() < habits.pairs else None
             start_s = float(path.time_s[-1]) + rng.uniform(*habits.idle_s)
 
-    def _roam(self, start_s: float, rng: np.random.Generator) -> Path:
+    def _roam(self, start_s: float, pause_chance: float, rng: np.random.Generator) -> Path:
         habits, points = self._habits, self._routes.draw(rng)
         own_pace = self._own_pace(rng)
         curves, paces, waits_s = [], [], np.zeros((len(points) - 1, _KNOTS))
         heading = None
         for leg, (here, there) in enumerate(itertools.pairwise(points)):
-            if leg and rng.random() < habits.pause_chance:
+            if leg and rng.random() < pause_chance:
                 waits_s[leg, 0], heading = math.exp(rng.uniform(*np.log(habits.pause_s))), None
             curve = self._curve(here, there, heading, rng)
             if not self._routes.is_clear(curve):

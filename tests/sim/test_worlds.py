@@ -43,6 +43,11 @@ def test_visitors_come_by_the_doors_move_smoothly_pause_and_leave():
     assert 0.1 < (speeds(world)[world.track > 0] == 0).mean() < 0.6
 
 
+def test_the_first_visitor_can_be_kept_from_pausing():
+    world = visits(count=2, habits=Habits(pause_chance=1, first_pauses=False))
+    assert [(speeds(world)[world.track == k] == 0).any() for k in (1, 2)] == [False, True]
+
+
 def far_pair(points):
     return points[0], points[np.hypot(*(points - points[0]).T).argmax()]
 

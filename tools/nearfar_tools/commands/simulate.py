@@ -37,7 +37,7 @@ def simulate(
     ] = None,
     flips: Annotated[
         float | None,
-        Option(metavar="P", help="Chance that a sign is turned over.  [default: 0; crossing 0.05]"),
+        Option(metavar="P", help="Chance that a sign is turned over.  [default: the scenario's]"),
     ] = None,
     targets: Annotated[
         int | None, Option(metavar="N", min=0, max=16, help="The most targets at once.")

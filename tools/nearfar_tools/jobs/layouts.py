@@ -11,10 +11,13 @@ from nearfar_sim.field import Field, Physics
 from nearfar_sim.flaws import Coverage, Flaws
 from nearfar_sim.levels import Levels
 from nearfar_sim.motion import WALKING_SPEED, Targets
+from nearfar_sim.visitors import Habits
 from nearfar_tools.jobs.sources import read_layout
 
 if TYPE_CHECKING:
     from nearfar.site.load import Site
+
+_HABITS = Habits(first_pauses=False)  # or a short run might show only someone who stands
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,13 @@ class Layout:
         else:
             ground = self.site.ground if self.site else None
             targets = Targets.visiting(
-                self.area, self.speed, self.targets, ground=ground, seed=seed, first_s=0
+                self.area,
+                self.speed,
+                self.targets,
+                habits=_HABITS,
+                ground=ground,
+                seed=seed,
+                first_s=0,
             )
             coverage = Coverage(
                 self.nodes, Flaws.usual(sensor, self.speed), self.area, seed, ground
