@@ -44,6 +44,8 @@ def _node_state(
         error_rate=float(trust.error_rate) if trust and sender.frames else None,
         verdict=trust.verdict if trust else "unknown",
         health=dict(sender.health),
+        boot=lane.window.boot if lane and lane.credential != "plain" else None,
+        source_port=sender.source_port,
     )
 
 

@@ -60,7 +60,7 @@ class Inputs:
     def _on_datagrams(self, datagrams: Datagrams) -> None:
         now_s, take = steady_s(), self._gate.frame
         for data, sender in datagrams:
-            take(data, now_s, "udp:" + sender[0])
+            take(data, now_s, "udp:" + sender[0], port=sender[1])
         self._marks.save()
 
     def _on_packets(self, received: Packets) -> None:

@@ -47,6 +47,8 @@ class NodeState:
     error_rate: float | None  # the share of its signs that the tracker finds wrong
     verdict: Verdict
     health: dict[str, int]  # its own figures, named as in `nearfar_node.frame.HEALTH_FIELDS`
+    boot: int | None = None  # the boot number in its frames
+    source_port: int | None = None  # that they come from, over UDP; updates go there
 
 
 @dataclass(frozen=True)

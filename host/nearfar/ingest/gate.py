@@ -57,8 +57,10 @@ class Gate:
         self._allow_unsigned = site.listen.allow_unsigned
         self._least_interval_s = 1 / site.listen.max_rate_hz
 
-    def frame(self, data: bytes, now_s: float, source: str, wired: bool = False) -> None:
-        """Take one frame. A `wired` source is trusted to send unsigned ones."""
+    def frame(
+        self, data: bytes, now_s: float, source: str, wired: bool = False, port: int | None = None
+    ) -> None:
+        """Take one frame, from UDP `port` if any. A `wired` source may send unsigned ones."""
         try:
             frame = decode(data)
         except FrameError as error:
@@ -87,7 +89,7 @@ class Gate:
             self._report(sender, frame.sign, frame.near, frame.age_ms, now_s, delay_s)
         elif frame.field < len(HEALTH_FIELDS):
             sender.health[HEALTH_FIELDS[frame.field]] = frame.value
-        return self._accept(sender, lane, now_s, source)
+        return self._accept(sender, lane, now_s, source, port)
 
     def sign(self, name: str, sign: int, now_s: float, source: str) -> bool:
         """Take a plain sign, which describes the moment at which it came. False if refused."""
@@ -157,10 +159,13 @@ class Gate:
         sender.rate_due_s = due_s + self._least_interval_s
         return None
 
-    def _accept(self, sender: Sender, lane: Lane, now_s: float, source: str) -> None:
+    def _accept(
+        self, sender: Sender, lane: Lane, now_s: float, source: str, port: int | None = None
+    ) -> None:
         self.accepted += 1
         sender.frames += 1
         sender.lane, sender.source, sender.seen_s = lane, source, now_s
+        sender.source_port = port
 
     def _report(
         self,

@@ -48,6 +48,7 @@ class Sender:
         self.lanes: dict[Credential, Lane] = {}
         self.lane: Lane | None = None  # the one last accepted
         self.source: str | None = None
+        self.source_port: int | None = None
         self.seen_s = self.reported_s = self.rate_due_s = -math.inf
         self.interval_s = 0.0  # between reports, smoothed
         self.sign = self.age_ms = 0

@@ -127,3 +127,15 @@ def test_a_second_daemon_and_a_taken_port_are_refused_and_leave_nothing_behind(s
             RunningDaemon(site, udp=f"127.0.0.1:{taken.getsockname()[1]}").__enter__()
     with RunningDaemon(site), pytest.raises(InputError, match="another daemon"):
         RunningDaemon(site).__enter__()
+
+
+def test_a_nodes_port_and_boot_are_those_of_its_last_accepted_frame(site):
+    with RunningDaemon(site) as daemon, socket.socket(type=socket.SOCK_DGRAM) as node:
+        frame = Board(site, "n0", boot=7).report()
+        node.sendto(frame, daemon.service.udp_address)
+        wait_until(lambda: daemon.status().frames.accepted)
+        daemon.send(frame)  # played again from elsewhere
+        wait_until(lambda: daemon.status().frames.rejected)
+        heard, unheard = daemon.nodes()["n0"], daemon.nodes()["n1"]
+        assert (heard.boot, heard.source_port) == (7, node.getsockname()[1])
+        assert (unheard.boot, unheard.source_port) == (None, None)

@@ -1,18 +1,24 @@
 """All the checks, in the order in which a person would fix things."""
 
 import warnings
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from nearfar.addresses import parse_address
+from nearfar.addresses import Address, parse_address
 from nearfar.daemon.claim import running_daemon
 from nearfar.daemon.doctor.at_rest import check_site, check_store, check_ways_in
 from nearfar.daemon.doctor.findings import Finding
 from nearfar.daemon.doctor.running import check_daemon
 from nearfar.errors import InputWarning
-from nearfar.site.load import load_site
+from nearfar.site.load import Site, load_site
+
+# A check that needs more than this package has. It is told where the daemon is, if one runs.
+Check = Callable[[Site, Address | None], Iterable[Finding]]
 
 
-def examine(path: Path, *, http: str | None = None, thorough: bool = False) -> list[Finding]:
+def examine(
+    path: Path, *, http: str | None = None, thorough: bool = False, also: Sequence[Check] = ()
+) -> list[Finding]:
     """The site's daemon is found by its lock, unless `http` says where it is.
 
     `thorough` also reads the whole store. A site file that cannot be read raises `InputError`.
@@ -36,4 +42,6 @@ def examine(path: Path, *, http: str | None = None, thorough: bool = False) -> l
         findings += check_ways_in(site)
         fix = "Start `nearfar serve` and come back, to have the nodes checked too"
         findings.append(Finding("advice", "daemon", "it is not running", fix))
+    for check in also:
+        findings += check(site, parse_address(where) if where else None)
     return findings

@@ -45,6 +45,7 @@ _VERDICTS = {
 _HEALTH = {
     "overruns": (1.0, "it keeps missing samples", "Lower its sampling rate"),
     "clipped": (1.0, "its signal keeps clipping", "Lower its gain"),
+    "skipped_reports": (0.2, "it cannot report as often as it is set to", "Raise its period_ms"),
     "sensor_errors": (
         0.1,
         "its sensor keeps giving errors",
@@ -67,6 +68,14 @@ def check_daemon(site: Site, address: Address) -> Iterator[Finding]:
         fix = "Check the address and web_token, and read the daemon's log"
         findings = [Finding("problem", place, f"it gives no status ({error})", fix)]
     yield from findings
+
+
+def ask_nodes(site: Site, address: Address) -> list[Json]:
+    """The nodes as the daemon there knows them. Raises OSError."""
+    try:
+        return list(_get(address, "/api/nodes", site.secrets.web_token)["nodes"])
+    except (HTTPException, ValueError, LookupError, TypeError) as error:
+        raise OSError(error) from None
 
 
 def _get(address: Address, path: str, token: str) -> Any:
