@@ -27,6 +27,7 @@ class Chronicle:
         self._visits = VisitWatcher()
         self._entries = Entries()
         self._stays: dict[tuple[str, int], float] = {}  # by zone and track: tallied until when
+        self._seen_s: dict[int, float] = {}
         self._time_s = self._watched_s = -math.inf
         self._cell_m, self._longest_gap_s = 1.0, _LONGEST_GAP_S
 
@@ -41,12 +42,14 @@ class Chronicle:
 
     def step(self, time_s: float, estimates: Sequence[Estimate]) -> tuple[list[Event], list[Visit]]:
         """Take all the live tracks of one epoch. Gives its events, and the visits that ended."""
-        elapsed_s, self._time_s = time_s - self._time_s, max(time_s, self._time_s)
-        if 0 < elapsed_s <= self._longest_gap_s:
-            for each in estimates:
-                if each.state == "confirmed" and math.isfinite(each.x + each.y):
-                    cell = f"{each.x // self._cell_m:z.0f} {each.y // self._cell_m:z.0f}"
-                    self._entries.tally(("heat", str(self._cell_m), cell), time_s, elapsed_s)
+        self._time_s = max(time_s, self._time_s)
+        for each in estimates:
+            elapsed_s = each.time - self._seen_s.get(each.track, each.time)
+            is_sure = each.state == "confirmed" and math.isfinite(each.x + each.y)
+            if is_sure and 0 < elapsed_s <= self._longest_gap_s:
+                cell = f"{each.x // self._cell_m:z.0f} {each.y // self._cell_m:z.0f}"
+                self._entries.tally(("heat", str(self._cell_m), cell), each.time, elapsed_s)
+        self._seen_s = {each.track: each.time for each in estimates}
         events = self._note(self.watcher.step(estimates))
         visits = self._visits.step(estimates)
         for visit in visits:

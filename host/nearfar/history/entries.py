@@ -12,8 +12,7 @@ from nearfar.history.visits import Visit
 from nearfar.outputs.zones import Event
 
 QUARTER_S = 900
-SPEED_STEP = 1.005  # from one of the speeds that are tallied to the next
-SLOWEST = 1e-3
+_SLOWEST = 1e-3
 
 # The amount of each, and what its name and detail are, stand in docs/store.md.
 Kind = Literal["watched", "short", "visits", "speeds", "crossings", "entries", "stays", "heat"]
@@ -45,8 +44,8 @@ class Entries:
     def add_visit(self, visit: Visit) -> None:
         self.visits.append(visit)
         self.tally(("visits", visit.path or "", visit.direction or ""), visit.start)
-        if visit.speed >= SLOWEST:
-            self.tally(("speeds", "", str(round(math.log(visit.speed, SPEED_STEP)))), visit.start)
+        if visit.speed >= _SLOWEST:
+            self.tally(("speeds", "", f"{visit.speed:.3g}"), visit.start)
 
 
 def quarter_of(time_s: float) -> int:

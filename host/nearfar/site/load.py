@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -60,6 +61,11 @@ class Site:
     @property
     def store_path(self) -> Path:
         return self.path.with_name(STORE_FILE)
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """That of `time_zone`; None stands for the machine's own."""
+        return ZoneInfo(self.time_zone) if self.time_zone else None
 
     @cached_property
     def view(self) -> Area:

@@ -4,10 +4,12 @@ That is all of it in a store from version 1, and the visits that were under way 
 """
 
 import math
+import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import groupby
 
+from nearfar.errors import InputWarning
 from nearfar.history.chronicle import Chronicle
 from nearfar.history.entries import Entries
 from nearfar.history.visits import VisitWatcher
@@ -23,7 +25,11 @@ _EPOCHS_A_STEP = 500
 def whole_history(site: Site) -> Iterator[HistoryReader]:
     """The site's history, with whatever a daemon has still to count. The store is not changed."""
     with HistoryReader(site.store_path) as store:
-        if store.uncounted():
+        if span := store.uncounted():
+            if span[1] - span[0] > DAY_S:
+                cause = "its older tracks are being counted, which may take minutes"
+                fix = "Run nearfar serve to have that done once and for all"
+                warnings.warn(f"{site.store_path}: {cause}. {fix}.", InputWarning, 3)
             store.keep_private_copy()
             for entries, _ in count_old_tracks(store, site):
                 store.add_privately(entries)

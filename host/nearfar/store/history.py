@@ -98,12 +98,10 @@ class HistoryReader(StoreReader):
         rows = self._paged(_VISIT, "visits", "start_s", "track", start_s, end_s)
         return (Visit(*row[2:]) for row in rows)
 
-    def latest_visits(self, start_s: float, end_s: float, limit: int) -> list[Visit]:
-        """Likewise, but the last `limit`, newest first."""
-        query = "FROM visits WHERE start_s BETWEEN ? AND ? ORDER BY start_s DESC LIMIT ?"
-        return [
-            Visit(*row) for row in self._rows(f"SELECT {_VISIT} {query}", start_s, end_s, limit)
-        ]
+    def latest_visits(self, end_s: float, limit: int) -> list[Visit]:
+        """The last that began by `end_s`, newest first."""
+        query = f"SELECT {_VISIT} FROM visits WHERE start_s <= ? ORDER BY start_s DESC LIMIT ?"
+        return [Visit(*row) for row in self._rows(query, end_s, limit)]
 
     def events(self, start_s: float = -math.inf, end_s: float = math.inf) -> Iterator[Event]:
         rows = self._paged(_EVENT, "events", "time_s", "arrival", start_s, end_s)

@@ -38,6 +38,8 @@ class Api:
             web.get("/api/stream", self._streams.serve, allow_head=False),
             web.get("/api/history", history.overview),
             web.get("/api/history/frame", history.frame),
+            web.get("/api/report", history.report),
+            web.get("/api/visits", history.visits),
         ]
 
     async def _status(self) -> str:

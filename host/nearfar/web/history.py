@@ -1,18 +1,23 @@
-"""The store, as the time slider needs it: when there were targets, and the field at one moment."""
+"""The store, as the page needs it: when there were targets, one moment, and a period's report."""
 
 import asyncio
 import math
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from datetime import date, timedelta
 
 import numpy as np
 from aiohttp import web
 
 from nearfar.daemon.interface import DaemonView, FieldState, Snapshot
-from nearfar.outputs.messages import Json
+from nearfar.history.periods import Period, days_before_s, midnight_s
+from nearfar.history.report import report
+from nearfar.outputs.messages import Json, visit_json
 from nearfar.outputs.zones import Zone
 from nearfar.reports import NEAR_UNKNOWN, NO_DATA, Epoch
 from nearfar.site.load import Site
+from nearfar.store.history import HistoryReader
 from nearfar.tracks import Estimate
 from nearfar.web.replies import Refusal, query_number, reply
 from nearfar.web.scene import TruthAt, frame_json, trail_s
@@ -23,6 +28,8 @@ _WRITING_S = 3.0  # a track may be this long on its way to the store
 _MAX_ESTIMATES = 20_000
 _MAX_REPORTS = 50_000
 _SIGNS_LAST_S = 1.0
+_MAX_VISITS = 200
+_MAX_DAYS = 366
 _TRAIL_POINTS = 150
 
 
@@ -75,6 +82,40 @@ class History:
         frame = frame_json(snapshot, _likely_occupancy(site, estimates), truth)
         return reply(frame | {"trails": _trails(past)})
 
+    async def report(self, request: web.Request) -> web.Response:
+        """On the `days` days of the site's time zone up to the date `until`, by default today."""
+        site, now_s = self._daemon.site, time.time()
+        days = query_number(request, "days", default=1)
+        if not 1 <= days <= _MAX_DAYS:
+            raise Refusal(400, "days is out of range", f"Give 1 to {_MAX_DAYS}")
+        try:
+            end_s = now_s
+            if until := request.query.get("until"):
+                end_s = min(midnight_s(date.fromisoformat(until) + timedelta(1), site.zone), now_s)
+            period = Period.between(days_before_s(end_s, int(days), site.zone), end_s, site.zone)
+        except (ValueError, OverflowError):
+            raise Refusal(400, "until is no date since 1970", "Write it as YYYY-MM-DD") from None
+        return await self._from_history(lambda store: report(store, site, period, now_s))
+
+    async def visits(self, request: web.Request) -> web.Response:
+        """The latest that began before the time `before`, newest first."""
+        end_s = query_number(request, "before", default=1e12) - 1e-3  # times go out rounded
+        origin = self._daemon.site.nodes.origin
+
+        def listed(store: HistoryReader) -> Json:
+            latest = store.latest_visits(end_s, _MAX_VISITS)
+            return {"visits": [visit_json(visit, origin) for visit in latest]}
+
+        return await self._from_history(listed)
+
+    async def _from_history(self, query: Callable[[HistoryReader], Json]) -> web.Response:
+        def read() -> web.Response:
+            with HistoryReader(self._daemon.site.store_path) as store:
+                return reply(query(store))
+
+        async with self._turn():
+            return await asyncio.to_thread(read)
+
     @asynccontextmanager
     async def _turn(self) -> AsyncIterator[None]:
         if self._waiting >= MAX_WAITING:
@@ -110,7 +151,7 @@ class History:
 
 
 def _likely_occupancy(site: Site, estimates: list[Estimate]) -> dict[str, list[int]]:
-    """Events are not stored, so this is plain odds, with no memory of who had entered."""
+    """Plain odds, with no memory of who had entered."""
     polygons = {zone.name: Zone(zone, site.nodes.origin).polygon for zone in site.zones}
     return {
         name: [each.track for each in estimates if polygon.chance_inside(each) > 0.5]

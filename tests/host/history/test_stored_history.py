@@ -119,7 +119,7 @@ def test_counting_old_tracks_may_be_cut_off_anywhere(site, monkeypatch):
     store_tracks(site, [passing(track, MIDNIGHT_S + 500 * track, 3) for track in range(1, 6)])
     with closing(StoreWriter(site.store_path)) as writer:
         with writer.connection as connection:
-            connection.execute("INSERT INTO uncounted VALUES (0, ?)", (MIDNIGHT_S + 9000,))
+            connection.execute("INSERT INTO uncounted VALUES (?1, ?1 + 9000)", (MIDNIGHT_S,))
         for steps in range(1, 9):
             work = catching_up.catch_up(site, writer)
             for _ in range(steps):

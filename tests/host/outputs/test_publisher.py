@@ -10,6 +10,7 @@ from nearfar.outputs.topics import Topics
 from nearfar.site.output_settings import PublishSettings
 from support.daemon import small_site
 from support.estimates import at
+from support.history import STREET, passing
 from support.mosquitto import Mosquitto
 from support.staged import AWKWARD_NAMES, GATE, YARD, staged
 from support.waiting import wait_until
@@ -88,6 +89,30 @@ def test_a_visit_from_no_data_to_shutdown(broker, farm):
         0,
     )
     assert not [topic for topic in after if "/event/" in topic and topic.startswith(ROOT)]
+
+
+def test_a_finished_visit_goes_out_and_home_assistant_gets_counts_that_only_rise(broker, farm):
+    with broker.listen(f"{ROOT}/#") as heard, staged(farm(paths=[STREET])) as stage:
+        heard.wait_for(lambda message: message.topic == f"{ROOT}/line/gate")
+        for row in (*passing(1, 0, 3), *passing(2, 20, -5), *passing(3, 40, 5)):
+            stage.show(row)
+        sent = settled(stage, heard)
+        counters = {each["name"]: each for each in configs(broker) if "gate to" in each["name"]}
+        assert f"{ROOT}/visit" not in retained(broker)
+    visits = map(json.loads, payloads(sent, "visit"))
+    assert [(v["path"], v["direction"], v["speed"]) for v in visits] == [
+        ("street", "forward", 3),
+        ("street", "back", 5),
+    ]
+    counts = [(c["to_left"], c["to_right"]) for c in map(json.loads, payloads(sent, "line/gate"))]
+    assert list(dict.fromkeys(counts)) == [(0, 0), (0, 1), (1, 1), (1, 2)]
+    for way in ("left", "right"):
+        counter = counters[f"gate to {way}"]
+        assert (counter["state_topic"], counter["state_class"], counter["value_template"]) == (
+            f"{ROOT}/line/gate",
+            "total_increasing",
+            f"{{{{ value_json['to_{way}'] }}}}",
+        )
 
 
 @pytest.mark.parametrize("has_target", [False, True])

@@ -2,6 +2,7 @@
 
 import io
 import re
+import time
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from nearfar.site.create import create_site
 from nearfar_tools.benchmarks.browser import chromium
 from support.daemon import small_site
 from support.estimates import at
+from support.history import STREET, passing, record
 from support.staged import AWKWARD_NAMES, GATE, YARD, staged
 from support.waiting import wait_until
 
@@ -244,3 +246,43 @@ def test_a_picture_lies_at_its_bounds_and_a_missing_one_is_reported(visit, tmp_p
         (tmp_path / "plan.png").unlink()
         page.reload()
         expect(page.locator("#problems")).to_contain_text("plan.png is not there")
+
+
+def test_paths_walls_and_the_gap_of_a_door_are_drawn_to_scale(visit, tmp_path):
+    wall, door = {"points": [(2, 15), (18, 15)]}, {"at": (14, 15), "width": 2}
+    with staged(small_site(tmp_path, paths=[STREET], walls=[wall], doors=[door])) as stage:
+        stage.show(time_s=1)
+        page = visit(stage)
+        expect(page.locator("#state")).to_have_text("No target")
+        metres = float(page.inner_text("#scale span").removesuffix(" m"))
+        scale = page.locator("#scale i").bounding_box()["width"] / metres
+        east, south = pixels_of(page, "wall").T / scale
+        east = np.unique(east[np.abs(south + 5) < 0.2])
+        widest = np.diff(east).argmax()
+        assert east[[0, widest, widest + 1, -1]] == pytest.approx([-8, 3, 5, 8], abs=0.2)
+        south = pixels_like(page, (234, 226, 209), within=3)[:, 1] / scale
+        assert np.quantile(south, [0.01, 0.99]) == pytest.approx([3, 7], abs=0.3)
+
+
+def test_the_history_tells_no_data_from_no_traffic_and_names_stay_text(visit, tmp_path):
+    name, noon_s = AWKWARD_NAMES[0], (time.time() // 86_400 - 1.5) * 86_400
+    site = small_site(tmp_path, lines=[GATE | {"name": name}], time_zone="UTC")
+    record(site, [(noon_s, noon_s + 9000)], [passing(1, noon_s + 9, 5), passing(2, noon_s + 99, 5)])
+    with staged(site) as stage:
+        page = visit(stage, timezone_id="Asia/Tokyo", **PHONE)
+        page.click("#history-button")
+        hours = page.locator(".hours tr").nth(5).locator("td")
+        expect(hours).to_have_text(["2", *"\u2013" * 12, "2", "0", "0", *"\u2013" * 9])
+        expect(hours.nth(15)).to_have_class("partial")
+        expect(page.locator(".counts td")).to_have_text([name, "0", "2"])
+        page.select_option("#history-unit", label="km/h")
+        expect(page.locator(".headlines")).to_contain_text("18.0 km/h85th percentile")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        page.select_option("#history-days", "1")
+        expect(page.locator("#history-cards")).to_contain_text("No data")
+        page.click("#history-button")
+        expect(page.locator("#stage")).to_be_visible()
+        assert [each["track"] for each in stage.json("api/visits")["visits"]] == [2, 1]
+        assert len(stage.json(f"api/visits?before={noon_s + 99}")["visits"]) == 1
+        for query in ("days=0", "days=1e9", "until=soon", "until=0001-01-01"):
+            assert stage.get(f"api/report?{query}").status == 400

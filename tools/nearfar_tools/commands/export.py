@@ -1,9 +1,8 @@
 """`nearfar export`: a site's store to a file."""
 
 import math
-import re
 import sys
-import time
+from datetime import UTC
 from enum import StrEnum
 from typing import Annotated
 
@@ -12,7 +11,6 @@ import typer
 from nearfar_tools.console import open_output, progress
 from nearfar_tools.options import Output, Site
 
-_AGO_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _NOT_CSV = ("json", "kml", "kmz", "xml", "xls", "xlsx", "shp", "gpkg", "parquet", "gz", "zip")
 _WHEN = "an ISO date (UTC unless it has an offset), Unix seconds, or 90s, 15m, 2h or 7d ago"
 
@@ -50,9 +48,10 @@ def export(
     """
     from nearfar import export as exporting
     from nearfar.site.load import load_site
+    from nearfar_tools.jobs.times import unix_time_s
 
-    start_s = -math.inf if since is None else _unix_time_s(since, "--since")
-    end_s = math.inf if until is None else _unix_time_s(until, "--until")
+    start_s = -math.inf if since is None else unix_time_s(since, "--since", UTC, _WHEN)
+    end_s = math.inf if until is None else unix_time_s(until, "--until", UTC, _WHEN)
     if start_s > end_s:
         raise typer.BadParameter("it is after --until.", param_hint="--since")
     suffix = output.suffix[1:].lower() if output else ""
@@ -66,17 +65,3 @@ def export(
     if not rows:
         why = "in that time" if since or until else "yet: `nearfar serve` stores them"
         print(f"nearfar: warning: {loaded.store_path} has no {what} {why}.", file=sys.stderr)
-
-
-def _unix_time_s(text: str, flag: str) -> float:
-    from nearfar.files.cells import CellError
-    from nearfar.files.times import parse_date, unix_time_s
-
-    if ago := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([smhd])(?: ago)?", text):
-        return time.time() - float(ago[1]) * _AGO_S[ago[2]]
-    if re.fullmatch(r"0|\d{9,11}(\.\d+)?", text):
-        return float(text)
-    try:
-        return unix_time_s(parse_date(text))
-    except CellError as error:
-        raise typer.BadParameter(f"{error.cause}. Give {_WHEN}.", param_hint=flag) from None

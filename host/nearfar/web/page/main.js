@@ -4,6 +4,7 @@ import { showActivity } from "./activity.js";
 import { follow, get, getJson, sleep } from "./api.js";
 import { byId, onPick } from "./dom.js";
 import { health } from "./health.js";
+import { HistoryView } from "./history.js";
 import { FieldMap } from "./map.js";
 import { showNodeCard } from "./node-card.js";
 import { NodeTable } from "./node-table.js";
@@ -52,6 +53,8 @@ const timeline = new Timeline(app, {
   },
   live: () => change({ past: null }),
 });
+
+const historyView = new HistoryView(app);
 
 let isPanelResting = false;
 let isPanelStale = false;
@@ -160,6 +163,7 @@ addEventListener(
 startTheme(() => {
   showLegend(Boolean(app.live?.frame?.truth));
   timeline.paint();
+  historyView.paint();
   change();
 });
 follow({
