@@ -1,0 +1,36 @@
+"""The editor on a thread of its own, and what is in a site's folder."""
+
+import http.client
+import json
+from contextlib import closing
+
+from nearfar.addresses import Address
+from nearfar_tools.editor.server import Editor
+from support.daemon import OnThread
+
+
+class RunningEditor(OnThread):
+    def __init__(self, path):
+        self.said = []
+        super().__init__(Editor(path, Address("127.0.0.1", 0), self.said.append))
+
+    def ask(self, path, body=None, **headers):
+        """The response, with its body as `data`: parsed, if it is JSON."""
+        headers = {"Authorization": f"Bearer {self.service.token}"} | headers
+        body = json.dumps(body) if isinstance(body, dict) else body
+        with closing(http.client.HTTPConnection(*self.service.address, timeout=150)) as connection:
+            connection.request("GET" if body is None else "POST", path, body, headers)
+            response = connection.getresponse()
+            response.data = response.read()
+        if response.headers.get_content_type() == "application/json":
+            response.data = json.loads(response.data)
+        return response
+
+    def save(self, change):
+        site = self.ask("/api/site").data
+        change(site["draft"])
+        return self.ask("/api/save", {"draft": site["draft"], "revision": site["revision"]})
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}

@@ -1,0 +1,280 @@
+"""What saving does to files that people have written."""
+
+import difflib
+import json
+import random
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from nearfar.errors import InputError
+from nearfar.site.load import load_site
+from nearfar_tools.editor.draft import KINDS, Draft
+from nearfar_tools.editor.flashing import boards_to_flash
+from nearfar_tools.editor.opened import Opened
+from nearfar_tools.editor.saving import ChangedMeanwhile, save
+from support.daemon import small_site
+from support.editor import contents
+
+pytestmark = pytest.mark.filterwarnings("ignore::nearfar.errors.InputWarning")
+
+INLINE = """\
+version = 1
+tracking.speed = 1.4  # a walk
+board = { sensor = "mic", nodes = { gate = { led = false } } }  # all in one
+nodes = [
+  # along the fence
+  { name = "gate", x = 0, y = 0 },
+  {id=7,x=12,y=0,range=9},
+  { node = "oak", x = 5, y = 8 }
+]
+zones = [{ name = "a]#", polygon = [[0, 0], [4, 0], [4, 4]] }]
+"""
+DEGREES = """\
+version = 1
+[[nodes]]
+name = "gate"
+lat = 52.37
+lon = 4.89
+# the far side
+[[walls]]
+lat_lon = true
+points = [[52.37, 4.8901], [52.3701, 4.8901]]
+[[nodes]]
+name = "shed"
+lat = 52.3701
+lon = 4.8902
+[[walls]]
+points = [[0, 0], [3, 0]]
+[board.nodes.shed]
+sensor = "ble"
+# shared by all
+[board]
+link = "usb"
+"""
+
+
+def edit(path, change, pictures=None):
+    opened = Opened.read(path)
+    draft = json.loads(opened.draft.model_dump_json())
+    change(draft)
+    draft = Draft.model_validate(draft)
+    saved = save(opened, draft, pictures or {})
+    return saved, boards_to_flash(opened.site, opened.draft, saved.opened.site, draft)
+
+
+def changed_lines(before, after):
+    lines = (data.decode("utf-8-sig").split("\r\n") for data in (before, after))
+    return [line for line in difflib.ndiff(*lines) if line[0] in "+-" and line[2:]]
+
+
+def rename_and_move(draft):
+    draft["nodes"][0] |= {"name": "front gate", "at": [0.5, 0]}
+
+
+def test_only_what_was_changed_changes(old_site):
+    def change(draft):
+        rename_and_move(draft)
+        draft["nodes"][2]["range"] = 8.25
+        draft["zones"][1]["points"][0] = [7.5, 1]
+        draft |= {"targets": 2, "area": [0, 0, 12, 8]}
+        del draft["zones"][0], draft["nodes"][3]
+
+    before = contents(old_site.parent)
+    edit(old_site, change)
+    after = contents(old_site.parent)
+    assert after.keys() == before.keys() and after["site.toml"].startswith(b"\xef\xbb\xbf")
+    assert changed_lines(before["nodes.csv"], after["nodes.csv"]) == [
+        '- gate;0;0;15;"left post; high"',
+        '+ front gate;50;0;15;"left post; high"',
+        "- pond;1030,5;200;7,5;mind the reeds",
+        "+ pond;1030,5;200;8,25;mind the reeds",
+        "- oak;550;600;15;",
+    ]
+    lines = changed_lines(before["site.toml"], after["site.toml"])
+    assert [line[2:] for line in lines if line[0] == "+"] == [
+        "area = [0, 0, 12, 8]",
+        "targets = 2      # the most at once",
+        "    [7.5, 1],   # by the tap",
+        '[board.nodes."front gate".settings]  # wired the wrong way round',
+        "signs = []",
+    ]
+    assert len(lines) == 5 + 5 + 3  # those, as they were, and the zone's
+
+
+def random_change(draft, rng):
+    def point():
+        return [round(rng.uniform(0, 12), 2), round(rng.uniform(0, 8), 2)]
+
+    name = rng.choice(["é 🙂", 'a"b', "x,y;z", "=1+1", "# c", "a.b", "back\\"]) + str(rng.random())
+    nodes, kind = draft["nodes"], rng.choice(list(KINDS))
+    node, other, shapes = rng.choice(nodes), rng.choice(nodes), draft[kind]
+    count = {"zones": 3, "doors": 1}.get(kind, 2)
+    beam = {"facing": rng.choice([0, 90]), "fov": rng.choice([80, 360])}
+    match rng.randrange(11):
+        case 0:
+            nodes.append(node | beam | {"was": None, "name": name, "at": point()})
+        case 1 if len(nodes) > 2:
+            nodes.remove(node)
+        case 2:
+            node["name"], other["name"] = other["name"], node["name"]
+        case 3:
+            node |= {"name": name, "range": rng.choice([None, 4.5])}
+        case 4:
+            node |= beam | {"at": point(), "sensor": rng.choice(["mic", "ld2450", "radar-iq"])}
+        case 5:
+            points = [point() for _ in range(count)]
+            shapes.append({"name": name, "points": points, "settings": KINDS[kind].defaults()})
+        case 6 if shapes:
+            shapes.remove(rng.choice(shapes))
+        case 7 if shapes:
+            more = rng.randrange(9) * (kind in ("walls", "paths"))
+            rng.choice(shapes).update(name=name, points=[point() for _ in range(count + more)])
+        case 8:
+            draft |= {"speed": rng.choice([None, 2]), "wifi": rng.choice([None, name[:9]])}
+        case 9:
+            draft["area"] = rng.choice([None, [-20, -20, 20, 20]])
+        case 10:
+            draft["picture"] = rng.choice([None, {"image": "p.png", "bounds": [-1, -1, *point()]}])
+
+
+@pytest.mark.parametrize("text", [None, INLINE, DEGREES], ids=["file", "inline", "degrees"])
+def test_any_edit_reads_back_and_keeps_every_remark(old_site, text):
+    if text:
+        old_site.write_text(text)
+    remarks = re.findall(r"(?m)^ *(# [A-Za-z].*)", old_site.read_text("utf-8-sig"))
+    remarks = [remark for remark in remarks if "deep end" not in remark]  # it goes with its zone
+    rng, wanted = random.Random(1), {}
+
+    def change(draft):
+        for _ in range(5):
+            random_change(draft, rng)
+        wanted.update(draft)
+
+    for _ in range(8):
+        saved, _ = edit(old_site, change)
+        got = json.loads(saved.opened.draft.model_dump_json())
+        for key in ("speed", "wifi", "area", "picture"):
+            assert got[key] == wanted[key]
+        for node, back in zip(wanted["nodes"], got["nodes"], strict=True):
+            assert back["at"] == pytest.approx(node["at"], abs=0.002)
+            assert [back[key] for key in ("name", "range", "fov")] == [
+                node[key] for key in ("name", "range", "fov")
+            ]
+            assert node["sensor"] in (None, back["sensor"])
+        for kind in KINDS:
+            assert [s["points"] for s in got[kind]] == [s["points"] for s in wanted[kind]]
+    assert sorted(contents(old_site.parent)) == ["keys.toml", "nodes.csv", "site.toml"]
+    assert [line for line in remarks if line in old_site.read_text()] == remarks
+
+
+def test_nodes_in_degrees_stay_so_and_nothing_else_shifts(tmp_path):
+    (path := tmp_path / "site.toml").write_text(DEGREES)
+    before = load_site(path)
+    edit(path, lambda draft: draft["nodes"][1].update(at=[20, 20]))
+    after = load_site(path)
+    assert "x =" not in path.read_text() and after.ground == before.ground
+    assert after.nodes.xy == pytest.approx(np.array([before.nodes.xy[0], (20, 20)]), abs=1e-3)
+
+
+def test_the_templates_examples_still_work_after_a_save(tmp_path):
+    path = small_site(tmp_path).path
+    edit(path, lambda draft: draft.update(area=[0, 0, 9, 9], speed=2, link="uart"))
+    path.write_text(re.sub(r"(?m)^#(?=\S)", "", path.read_text()))
+    site = load_site(path)
+    assert (site.area, site.tracking.speed, site.board.link) == ((0, 0, 9, 9), 2, "uart")
+
+
+def test_shapes_from_a_map_file_are_shown_and_left_alone(tmp_path):
+    line = {"type": "LineString", "coordinates": [[0, 1], [20, 1]]}
+    (tmp_path / "map.geojson").write_text(json.dumps({"type": "Feature", "geometry": line}))
+    walls = [{"file": "map.geojson", "lat_lon": False}, {"points": [[0, 5], [9, 5]]}]
+    path = small_site(tmp_path, walls=walls).path
+    assert [wall.points[0, 1] for wall in Opened.read(path).mapped_ground.walls] == [1]
+    edit(path, lambda draft: draft["walls"][0].update(points=[[0, 6], [9, 6]]))
+    assert [wall.points[0, 1] for wall in load_site(path).ground.walls] == [1, 6]
+    edit(path, lambda draft: draft["walls"].clear())
+    assert [wall.points[0, 1] for wall in load_site(path).ground.walls] == [1]
+
+
+@pytest.mark.parametrize("name", ["../outside.csv", "link.csv", "spaced.txt"])
+def test_a_nodes_file_that_cannot_be_edited_is_kept_and_succeeded(tmp_path, name):
+    (folder := tmp_path / "site").mkdir()
+    (tmp_path / "outside.csv").write_text("node,x,y\ngate,0,0\nshed,9,9\n")
+    (folder / "link.csv").symlink_to(tmp_path / "outside.csv")
+    (folder / "spaced.txt").write_text("node x y\ngate 0 0\nshed 9 9\n")
+    (folder / "site.toml").write_text(f'version = 1\nnodes = "{name}"\n')
+    before = (folder / name).read_bytes()
+    saved, _ = edit(folder / "site.toml", rename_and_move)
+    assert load_site(folder).nodes.names == ("front gate", "shed")
+    assert (folder / name).read_bytes() == before
+    assert "now in nodes.csv" in saved.findings[0].cause
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d["nodes"][0].update(name="shed"), "another node has this name"),
+        (lambda d: d["zones"][1]["points"].insert(0, [9, 9]), "zone 'pond': its edges cross"),
+        (lambda d: d["nodes"].clear(), "no nodes"),
+        (lambda d: d.update(picture={"image": "keys.toml", "bounds": [0, 0, 1, 1]}), "must end in"),
+        (lambda d: d.update(targets=99), "targets should be less"),
+    ],
+)
+def test_a_bad_draft_is_named_and_changes_nothing(old_site, change, message):
+    before = contents(old_site.parent)
+    with pytest.raises(InputError, match=message):
+        edit(old_site, change)
+    assert contents(old_site.parent) == before
+
+
+@pytest.mark.parametrize("failing", range(4))
+def test_a_save_is_whole_at_every_step_and_a_failed_one_is_taken_back(
+    old_site, monkeypatch, failing
+):
+    before, replace, seen = contents(old_site.parent), Path.replace, []
+
+    def watched(path, target):
+        site = load_site(old_site)
+        seen.append((site.nodes.names[0], sorted(site.board.nodes)[0]))
+        if len(seen) == failing + 1:
+            raise PermissionError(13, "Permission denied", str(path), None, str(target))
+        return replace(path, target)
+
+    def change(draft):
+        rename_and_move(draft)
+        draft["picture"] = {"image": "p.png", "bounds": [0, 0, 1, 1]}
+
+    monkeypatch.setattr(Path, "replace", watched)
+    with pytest.raises(InputError, match="cannot be written"):
+        edit(old_site, change, {"p.png": b"pixels"})
+    assert contents(old_site.parent) == before
+    assert all(node == board for node, board in seen)
+
+
+@pytest.mark.parametrize("name", ["site.toml", "nodes.csv"])
+def test_a_file_that_changed_meanwhile_is_not_overwritten(old_site, name):
+    opened = Opened.read(old_site)
+    with old_site.with_name(name).open("a") as file:
+        file.write("\n# mine\n")
+    before = contents(old_site.parent)
+    with pytest.raises(ChangedMeanwhile):
+        save(opened, opened.draft.model_copy(update={"speed": 2}), {})
+    assert contents(old_site.parent) == before
+
+
+def test_boards_need_flashing_for_what_is_on_them_only(old_site):
+    def asked(change):
+        return {board.node: board.why for board in edit(old_site, change)[1]}
+
+    assert asked(lambda d: d["nodes"][1].update(at=[3, 3], range=2, facing=9, fov=40)) == {}
+    assert asked(lambda d: d.update(wifi="Yard", speed=3)) == {}
+    assert asked(rename_and_move) == {"front gate": "renamed from gate"}
+    assert asked(lambda d: d["nodes"][2].update(sensor="mic")) == {"pond": "new sensor"}
+    fifth = {"name": "tap", "at": [1, 1], "sensor": "radar-iq"}
+    assert asked(lambda d: d["nodes"].append(fifth)) == {"tap": "new in the site"}
+    _, boards = edit(old_site, lambda d: d.update(link="wifi"))
+    assert len(boards) == 5 and "no wifi_password" in boards[0].first
+    assert boards[0].command.endswith("--node 'front gate'")

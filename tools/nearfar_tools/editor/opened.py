@@ -1,0 +1,106 @@
+"""A site's files as they are on disk at one moment, or as `init` would write them."""
+
+import codecs
+import hashlib
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from nearfar.files.nodes import read_nodes
+from nearfar.files.text import decode, read_bytes
+from nearfar.ground import Ground
+from nearfar.nodes import Nodes
+from nearfar.site.create import NODES_FILE, site_text
+from nearfar.site.document import MAX_BYTES, Document
+from nearfar.site.ground import read_ground
+from nearfar.site.load import Site, default_name, load_site
+from nearfar.site.settings import SITE_VERSION, SiteSettings
+from nearfar_tools.editor.draft import Draft, draft_of
+
+_MARKS = {"utf-8": codecs.BOM_UTF8, "utf-16-le": codecs.BOM_UTF16_LE}
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """`data` is None for a file that is not there."""
+
+    path: Path
+    data: bytes | None
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls(path, path.read_bytes() if path.exists() else None)
+
+    @property
+    def text(self) -> str:
+        return decode(read_bytes(self.path, 2 * MAX_BYTES), str(self.path))
+
+    def encode(self, text: str) -> bytes:
+        """With this file's line ends and byte-order mark. A code page becomes UTF-8."""
+        data = self.data or b""
+        encoding = next((name for name, mark in _MARKS.items() if data.startswith(mark)), None)
+        if "\r\n".encode(encoding or "utf-8") in data:
+            text = text.replace("\n", "\r\n")
+        return _MARKS[encoding] + text.encode(encoding) if encoding else text.encode()
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`site` is None until the first save, and `nodes_file` where the site lists its nodes."""
+
+    site_file: TextFile
+    nodes_file: TextFile | None
+    site: Site | None
+    nodes: Nodes | None
+    values: dict[str, Any]
+    settings: SiteSettings
+    draft: Draft
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """`path` is the site file. A new site starts from the nodes.csv beside it, if any."""
+        site_file = TextFile.read(path)
+        site = None if site_file.data is None else load_site(path)
+        values = {"nodes": NODES_FILE} if site is None else tomllib.loads(site_file.text)
+        named = values["nodes"] if isinstance(values["nodes"], str) else None
+        nodes_file = TextFile.read(path.parent / named) if named else None
+        nodes = site.nodes if site else None
+        if site is None and nodes_file and nodes_file.data is not None:
+            nodes = read_nodes(nodes_file.path)
+        settings = SiteSettings.model_validate(
+            {key: values[key] for key in values.keys() - {"version", "nodes"}}
+        )
+        draft = draft_of(site.name if site else default_name(path.parent), settings, nodes)
+        return cls(site_file, nodes_file, site, nodes, values, settings, draft)
+
+    @cached_property
+    def mapped_ground(self) -> Ground:
+        """The paths, walls and doors that come from map files: shown, but not edited."""
+        mapped = {
+            table: tuple(entry for entry in getattr(self.settings, table) if entry.file)
+            for table in ("paths", "walls", "doors")
+        }
+        if self.nodes is None or not any(mapped.values()):
+            return Ground()
+        document = Document(self.site_file.path, SITE_VERSION)
+        return read_ground(document, self.settings.model_copy(update=mapped), self.nodes)
+
+    @property
+    def files(self) -> list[TextFile]:
+        return [file for file in (self.site_file, self.nodes_file) if file is not None]
+
+    @property
+    def revision(self) -> str:
+        return hashlib.sha256(repr([file.data for file in self.files]).encode()).hexdigest()[:16]
+
+    def is_current(self) -> bool:
+        return all(TextFile.read(file.path) == file for file in self.files)
+
+    def starting_text(self, draft: Draft) -> str:
+        """The site file that `draft`'s changes go into."""
+        if self.site is not None:
+            return self.site_file.text
+        top = {"version": SITE_VERSION, "name": self.draft.name, "nodes": NODES_FILE}
+        return site_text(top, draft.layout())

@@ -1,0 +1,97 @@
+"""`plan`'s forecast of a draft, fast enough to follow a node as it is dragged."""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+from nearfar.nodes import Nodes
+from nearfar.outputs.messages import Json
+from nearfar.planning.brief import Brief
+from nearfar.planning.forecast import forecast
+from nearfar.planning.sensing import PROFILES
+from nearfar_tools.editor.draft import Draft
+
+NEXT_PLACES = 3
+
+
+class _Overtaken(Exception):
+    pass
+
+
+class Outlook:
+    """One forecast at a time, in a thread. A newer request ends the one before."""
+
+    def __init__(self) -> None:
+        self._worker = ThreadPoolExecutor(1, "outlook")
+        self._turn = 0
+        self._scale = 1.0
+
+    async def of(self, draft: Draft, epoch_s: float, *, quick: bool) -> Json | None:
+        """None if overtaken. A `quick` one has no next places, and the last full one's level."""
+        self._turn += 1
+        turn = self._turn
+
+        def advance(_: float) -> None:
+            if turn != self._turn:
+                raise _Overtaken
+
+        def work() -> Json | None:
+            try:
+                advance(0)
+                return self._forecast(*_briefed(draft, epoch_s), quick, advance)
+            except _Overtaken:
+                return None
+
+        return await asyncio.wrap_future(self._worker.submit(work))
+
+    def close(self) -> None:
+        self._turn += 1
+        self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def _forecast(
+        self, nodes: Nodes, brief: Brief, quick: bool, advance: Callable[[float], None]
+    ) -> Json:
+        if quick:
+            result = forecast(nodes, brief, scale=self._scale)
+        else:
+            result = forecast(nodes, brief, NEXT_PLACES, advance)
+            self._scale = result.scale if math.isfinite(result.scale) else self._scale
+        added = result.extended
+        return {
+            "area": brief.area,
+            "error_m": result.error_m,
+            "covered": result.covered,
+            "map_m": result.error_map_m.round(3).tolist(),
+            "sensed": (result.sensing_map > 0).astype(int).tolist(),
+            "next": [
+                {
+                    "at": added.xy[index].tolist(),
+                    "range": float(added.range_m[index]),
+                    "facing": float(added.facing_deg[index]),
+                    "fov": float(added.fov_deg[index]),
+                    "error_m": gain.error_m,
+                }
+                for index, gain in enumerate(result.gains, len(nodes))
+            ],
+        }
+
+
+def _briefed(draft: Draft, epoch_s: float) -> tuple[Nodes, Brief]:
+    """Each node has its own sensor's reach. The noise is that of the commonest sensor."""
+    unnamed = [n.model_copy(update={"name": str(i), "was": i}) for i, n in enumerate(draft.nodes)]
+    nodes = draft.model_copy(update={"nodes": unnamed}).layout()  # whatever is amiss with names
+    sensors = [n.sensor if n.sensor and n.sensor in PROFILES else "level" for n in draft.nodes]
+    brief = Brief(draft.area or nodes.area, draft.speed or Brief.speed, epoch_s=epoch_s)
+    equipped = {sensor: replace(brief, sensor=sensor).equip(nodes) for sensor in set(sensors)}
+    columns: dict[str, Any] = {
+        column: [getattr(equipped[sensor], column)[index] for index, sensor in enumerate(sensors)]
+        for column in ("range_m", "near_m", "facing_deg", "fov_deg")
+    }
+    commonest = Counter(sensors).most_common(1)[0][0]
+    return Nodes(nodes.xy, **columns), replace(
+        brief, sensor=commonest, range_m=math.inf, fov_deg=360.0
+    )

@@ -1,0 +1,90 @@
+// The error to expect: a quick forecast while the layout changes, and a full one once it rests.
+
+import { byId, element, memory, onPick, patch } from "./map/dom.js";
+import { percent, rough } from "./map/format.js";
+import { askJson, oneAtATime } from "./api.js";
+import { app, changed, draft, onChange } from "./app.js";
+import { errorAt, paintCells, tint } from "./heat.js";
+import { addNode } from "./tools.js";
+
+const FEWEST_NODES = 3;
+const REST_MS = 500;
+let [asked, resting, note, isFinal] = [null, null, "", false];
+
+function layoutKey() {
+  const { nodes, area, speed, paths, walls, doors } = draft.site;
+  const unnamed = [...nodes, ...paths, ...walls, ...doors].map(({ name, ...rest }) => rest);
+  return JSON.stringify([unnamed, area, speed]);
+}
+
+async function forecast(quick) {
+  const key = asked;
+  if (draft.site.nodes.length < FEWEST_NODES) {
+    note = "Place three nodes or more to see how well they would track. A site needs about eight.";
+    return changed({ forecast: null });
+  }
+  try {
+    const { forecast: found } = await askJson("forecast", { draft: draft.forServer(), quick });
+    if (!found || (!quick && key !== asked)) return;
+    isFinal = !quick;
+    changed({ forecast: found });
+    if (quick && key === asked) resting = setTimeout(() => forecast(false), REST_MS);
+  } catch (error) {
+    note = error.status ? error.message : "";
+    if (key === asked) changed({ forecast: null });
+  }
+}
+
+const forecastQuickly = oneAtATime(() => forecast(true));
+
+export const takeNextPlace = ({ error_m, ...node }) => addNode(node);
+
+function figures() {
+  if (!app.forecast) return [element("span.quiet", note || "Working it out…")];
+  const { error_m, covered } = app.forecast;
+  return [
+    element("strong", error_m === null ? "No track" : `${rough(error_m)} m`),
+    element(
+      "span.quiet",
+      `${error_m === null ? "Add nodes, or range" : "RMS"}; ${percent(covered)} of the area is sensed`,
+    ),
+  ];
+}
+
+function nextPlaceButton({ at, error_m }, index) {
+  const gain = error_m === null ? "add" : `${rough(error_m)} m`;
+  const button = element("button.chip", element("b", `${index + 1}`), gain);
+  button.dataset.place = index;
+  button.title = button.ariaLabel = `Add a node at x ${at[0]}, y ${at[1]}: ${gain}`;
+  return button;
+}
+
+function show() {
+  if (draft.isOpen && asked !== layoutKey()) {
+    [asked, isFinal] = [layoutKey(), false];
+    if (app.forecast) app.forecast.next = [];
+    else note = "";
+    clearTimeout(resting);
+    forecastQuickly();
+  }
+  const { area, next = [] } = app.forecast ?? {};
+  if (app.forecast) app.forecast.isShown = byId("show-outlook").checked;
+  byId("outlook").ariaBusy = !!app.forecast && !isFinal;
+  patch(byId("figures"), figures());
+  byId("ramp").hidden = byId("next-places").hidden = !area;
+  if (!area) return;
+  const ticks = [0, 0.5, 1].map((share) => element("span", `${rough(errorAt(area, share))} m`));
+  patch(byId("ramp").lastElementChild, [...ticks, element("span.blind", "blind")]);
+  const title = element("span.quiet", isFinal ? "Best next places" : "Trying the tracker on it…");
+  patch(byId("next-places"), [title, ...next.map(nextPlaceButton)]);
+}
+
+export function startOutlook() {
+  const box = byId("show-outlook");
+  box.checked = memory.get("outlook") !== "false";
+  box.addEventListener("change", () => (memory.set("outlook", `${box.checked}`), changed()));
+  const ramp = byId("ramp").firstElementChild;
+  paintCells(ramp, [Array.from({ length: ramp.width }, (_, at) => tint(at / ramp.width))]);
+  onPick(byId("next-places"), "place", (index) => takeNextPlace(app.forecast.next[index]));
+  onChange(show);
+}
