@@ -14,6 +14,7 @@ from nearfar.store.reader import StoreReader
 from nearfar_tools.boards.node_config import node_config
 from support.bench import read_bench
 from support.daemon import small_site
+from support.editor import RunningEditor
 from support.images import uf2
 from support.pages import ROOT, blocks
 from support.waiting import wait_until
@@ -33,7 +34,7 @@ class Reader:
 
     def follow(self, language, text):
         ours = {"/dev/ttyACM0": "pico/port", "/media/pi/RPI-RP2": "pico/drive"}
-        for theirs, mine in (ours | {"192.168.1.20": self.udp}).items():
+        for theirs, mine in ours.items():
             text = text.replace(theirs, mine)
         assert "/dev/" not in text and not re.search(r"\b(?!127\.)\d+(\.\d+){3}", text)
         if language == "sh":
@@ -41,12 +42,16 @@ class Reader:
                 self._run(shlex.split(line))
             return
         toml = "yard/keys.toml" if "password" in text else "yard/site.toml"
-        with (self.folder / {"csv": "nodes.csv", "toml": toml}[language]).open("a") as file:
+        with (self.folder / toml).open("a") as file:
             file.write(text)
 
     def _run(self, words):
         assert words[0] == "nearfar"
         name = words[1]
+        if name == "edit":
+            with RunningEditor(self.folder / words[2] / "site.toml") as editor:
+                assert editor.save(self._lay_out).status == 200
+            return
         words += ["--udp", self.udp, "--http", "127.0.0.1:0"] if name == "serve" else []
         process = subprocess.Popen(
             [sys.executable, "-m", "nearfar_tools", *words[1:]],
@@ -72,6 +77,15 @@ class Reader:
             # Seven of the eight nodes are missing, which the doctor may call a problem.
             assert process.wait() in ((0, 1) if name == "doctor" else (0,)), printed
 
+    def _lay_out(self, draft):
+        """What the guide has its reader do in the page, which has tests of its own."""
+        beam = {"sensor": "radar-iq", "range": 15, "fov": 80}
+        draft |= {"speed": 1.4, "link": "wifi", "wifi": "Yard", "host": self.udp}
+        draft["nodes"] = [
+            beam | {"name": name, "at": [at % 3 * 6, at // 3 * 4], "facing": 45 * at}
+            for at, name in enumerate(["gate", "shed", *"abcdef"])
+        ]
+
     def _has_stored_a_report(self):
         with StoreReader(self.folder / "yard" / "store.sqlite") as store:
             return any(bit.sign == 1 for bit in store.reports())
@@ -84,7 +98,6 @@ def test_the_first_field_from_a_blank_board_to_the_daemon(micropython, tmp_path)
         for language, text in blocks(DOCS / "first-field.md"):
             reader.follow(language, text)
 
-    assert "RMS position error" in reader.printed["plan"]
     assert reader.printed["flash"].count("gate is running on pico/port") == 2
     assert "warning" not in reader.printed["flash"]
     assert "the right way round" in reader.printed["monitor"]

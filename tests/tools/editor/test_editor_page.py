@@ -187,7 +187,7 @@ def test_on_a_tablet_a_finger_turns_a_beam_and_takes_the_next_place(tmp_path, vi
     with RunningEditor(tmp_path / "site.toml") as editor:
         owner = visit(editor.service.url, forecasts=True, **TABLET)
         page = owner.page
-        expect(page.locator("#figures")).to_contain_text("of the area is sensed")
+        expect(page.locator("#figures")).to_contain_text("is sensed")
         before = page.locator("#figures span").inner_text()
         x, y = owner.pixel(PLACES[2])
         page.touchscreen.tap(x, y)

@@ -73,6 +73,7 @@ class Outlook:
                     "range": float(added.range_m[index]),
                     "facing": float(added.facing_deg[index]),
                     "fov": float(added.fov_deg[index]),
+                    "sensor": None if brief.sensor == "level" else brief.sensor,
                     "error_m": gain.error_m,
                 }
                 for index, gain in enumerate(result.gains, len(nodes))

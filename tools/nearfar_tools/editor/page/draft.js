@@ -31,7 +31,8 @@ export function grouped(things, keyOf) {
 /** West, south, east, north; null for no points. */
 export function boxAround(points) {
   if (!points.length) return null;
-  const extreme = (pick) => [0, 1].map((axis) => points.map((xy) => xy[axis]).reduce((a, b) => pick(a, b)));
+  const extreme = (pick) =>
+    [0, 1].map((axis) => points.map((xy) => xy[axis]).reduce((a, b) => pick(a, b)));
   return [...extreme(Math.min), ...extreme(Math.max)];
 }
 

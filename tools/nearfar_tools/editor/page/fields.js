@@ -4,13 +4,28 @@ import { byId, element } from "./map/dom.js";
 import { edit } from "./app.js";
 import { millimetres } from "./draft.js";
 
-const METRES_IN = { "": 1, m: 1, cm: 0.01, mm: 0.001, km: 1000, ft: 0.3048, "'": 0.3048, in: 0.0254, '"': 0.0254, yd: 0.9144 };
+const METRES_IN = {
+  "": 1,
+  m: 1,
+  cm: 0.01,
+  mm: 0.001,
+  km: 1000,
+  ft: 0.3048,
+  "'": 0.3048,
+  in: 0.0254,
+  '"': 0.0254,
+  yd: 0.9144,
+};
 const LARGEST = 1e8;
 
 /** A figure as people type it: "2,5", "12 ft". NaN if it is none, or could be read two ways. */
 export function parseFigure(text, unit = "m") {
   const [, digits, typed] =
-    text.trim().replace("−", "-").toLowerCase().match(/^([-+]?(?:\d+[.,]?\d*|[.,]\d+))\s*(\D*)$/) ?? [];
+    text
+      .trim()
+      .replace("−", "-")
+      .toLowerCase()
+      .match(/^([-+]?(?:\d+[.,]?\d*|[.,]\d+))\s*(\D*)$/) ?? [];
   if (!digits || /^[-+]?[1-9]\d{0,2},\d{3}$/.test(digits)) return NaN;
   const scales = unit === "m" ? METRES_IN : { "": 1, [unit]: 1 };
   const value = Object.hasOwn(scales, typed) ? digits.replace(",", ".") * scales[typed] : NaN;

@@ -6,7 +6,7 @@ import { cornersOf, KINDS, millimetres, pointsOf } from "./draft.js";
 
 const AIM_PX = 64;
 const ALIGN_PX = 6;
-const coarse = matchMedia("(any-pointer: coarse)");
+export const coarse = matchMedia("(pointer: coarse)");
 
 export const reachPx = () => (coarse.matches ? 18 : 10);
 export const pixel = ([x, y]) => [camera.x(x), camera.y(y)];
@@ -54,7 +54,8 @@ export function handles() {
   const { kind, item } = draft.find(app.selected) ?? {};
   if (kind === "nodes") {
     const aimM = AIM_PX / camera.scale;
-    const hasRoom = item.range !== null && (item.fov === 360 || Math.abs(item.range / aimM - 1) > 0.4);
+    const hasRoom =
+      item.range !== null && (item.fov === 360 || Math.abs(item.range / aimM - 1) > 0.4);
     return [
       item.fov < 360 && { role: "aim", at: ahead(item, aimM) },
       hasRoom && item.range > aimM / 3 && { role: "range", at: ahead(item, item.range) },

@@ -28,7 +28,9 @@ export function tint(share) {
 /** A canvas with a pixel for each of the colours `rows`, the first of which is the top one. */
 export function paintCells(canvas, rows) {
   [canvas.width, canvas.height] = [rows[0].length, rows.length];
-  const bytes = new Uint8ClampedArray(rows.flat().flatMap((rgb) => (rgb ? [...rgb, 255] : [0, 0, 0, 0])));
+  const bytes = new Uint8ClampedArray(
+    rows.flat().flatMap((rgb) => (rgb ? [...rgb, 255] : [0, 0, 0, 0])),
+  );
   canvas.getContext("2d").putImageData(new ImageData(bytes, canvas.width), 0, 0);
   return canvas;
 }

@@ -29,7 +29,10 @@ const LINKS = [
 const bound = (holder, key) => [() => holder()[key], (value) => (holder()[key] = value)];
 
 function nodeFields(item) {
-  const equip = (node, sensor) => Object.assign(node, { sensor, ...sensorValues(sensor) });
+  const equip = (node, sensor) => {
+    Object.assign(node, { sensor, ...sensorValues(sensor) });
+    byId("next-sensor").value = sensor;
+  };
   const { sensor } = item();
   const forAll = () =>
     edit(({ nodes }) => {
@@ -40,9 +43,19 @@ function nodeFields(item) {
     draft.site.nodes.some((node) => ["sensor", "range", "fov"].some((k) => node[k] !== item()[k]));
   const copy = button("link.wide", "Give every node this sensor, range and beam", forAll);
   return [
-    choiceField("Sensor", sensorChoices(sensor), () => item().sensor, (name) => equip(item(), name)),
+    choiceField(
+      "Sensor",
+      sensorChoices(sensor),
+      () => item().sensor,
+      (name) => equip(item(), name),
+    ),
     ...placeFields(() => item().at),
-    numberField("Facing", () => item().facing, (deg) => (item().facing = millimetres(((deg % 360) + 360) % 360)), { unit: "°" }),
+    numberField(
+      "Facing",
+      () => item().facing,
+      (deg) => (item().facing = millimetres(((deg % 360) + 360) % 360)),
+      { unit: "°" },
+    ),
     numberField("Beam width", ...bound(item, "fov"), {
       unit: "°",
       right: [(deg) => deg > 0 && deg <= 360, "over 0 and up to 360"],
@@ -83,7 +96,9 @@ function pointRows(kind, item) {
   const { points } = item();
   const rows = points.slice(0, MOST_LISTED).map((_, index) => {
     const fields = ["x", "y"].map((axis, at) =>
-      numberField(`Point ${index + 1}, ${axis}`, ...bound(() => item().points[index], at), { isBare: true }),
+      numberField(`Point ${index + 1}, ${axis}`, ...bound(() => item().points[index], at), {
+        isBare: true,
+      }),
     );
     const drop = () => (edit(() => item().points.splice(index, 1)), select(app.selected));
     const remove = button("icon", "×", drop, `Remove point ${index + 1}`);
@@ -108,10 +123,19 @@ function boxFields(box, keepsShape) {
   };
   return [
     ...["West edge", "South edge"].map((title, axis) =>
-      numberField(title, () => box()[axis], (start) => place(axis, start, side(axis))),
+      numberField(
+        title,
+        () => box()[axis],
+        (start) => place(axis, start, side(axis)),
+      ),
     ),
     ...["Width", "Height"].map((title, axis) =>
-      numberField(title, () => side(axis), (length) => resize(axis, length), POSITIVE),
+      numberField(
+        title,
+        () => side(axis),
+        (length) => resize(axis, length),
+        POSITIVE,
+      ),
     ),
   ];
 }
@@ -200,7 +224,12 @@ export function startInspector() {
   onChange(() => {
     if (!draft.isOpen) return;
     const { item } = draft.find(app.selected) ?? {};
-    const shape = JSON.stringify([app.selected, item?.points?.length, item?.sensor, draft.site.link]);
+    const shape = JSON.stringify([
+      app.selected,
+      item?.points?.length,
+      item?.sensor,
+      draft.site.link,
+    ]);
     if (shape !== builtFor) {
       const focused = byId("inspector").querySelector("select:focus")?.ariaLabel;
       [builtFor, refresh] = [shape, build()];

@@ -46,7 +46,7 @@ function figures() {
     element("strong", error_m === null ? "No track" : `${rough(error_m)} m`),
     element(
       "span.quiet",
-      `${error_m === null ? "Add nodes, or range" : "RMS"}; ${percent(covered)} of the area is sensed`,
+      `${error_m === null ? "Add nodes, or range" : "RMS"}; ${percent(covered)} is sensed`,
     ),
   ];
 }

@@ -28,7 +28,10 @@ async function decoded(blob) {
 async function asPixels(svg) {
   const image = await decoded(svg);
   const scale = SVG_PX / Math.max(image.width, image.height);
-  const canvas = new OffscreenCanvas(Math.ceil(image.width * scale), Math.ceil(image.height * scale));
+  const canvas = new OffscreenCanvas(
+    Math.ceil(image.width * scale),
+    Math.ceil(image.height * scale),
+  );
   const pen = canvas.getContext("2d");
   pen.fillStyle = "white";
   pen.fillRect(0, 0, canvas.width, canvas.height);
@@ -40,7 +43,8 @@ async function takePicture(file) {
   if (!file) return;
   try {
     const { bytes } = app.facts.picture_limits;
-    if (file.size > bytes) throw new Error(`That picture is over ${bytes / 1e6} MB. Scale it down.`);
+    if (file.size > bytes)
+      throw new Error(`That picture is over ${bytes / 1e6} MB. Scale it down.`);
     const pixels = file.type === "image/svg+xml" ? await asPixels(file) : file;
     const { image: name } = await askJson("picture", pixels);
     const image = await decoded(pixels);

@@ -54,7 +54,14 @@ function follow(at) {
     const [point] = pointsOf(item);
     const others = kind === "nodes" ? draft.site.nodes.filter((node) => node !== item) : [];
     const moved = point.map((metres, axis) => metres + at[axis] - from[axis]);
-    point.splice(0, 2, ...snapped(moved, others.map((node) => node.at)));
+    point.splice(
+      0,
+      2,
+      ...snapped(
+        moved,
+        others.map((node) => node.at),
+      ),
+    );
   } else if (role === "body") shiftSelected(rounded(at[0] - from[0]), rounded(at[1] - from[1]));
   else if (id === "area")
     draft.site.area = boxAround([snapped(at, []), cornersOf(draft.site.area)[(index + 2) % 4]]);

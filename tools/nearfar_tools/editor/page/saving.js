@@ -38,7 +38,8 @@ async function catchUp() {
   if (!draft.isOpen || !draft.isChanged) take(opened);
   else if (draft.isAsSaved(opened.draft)) changed({ facts: { ...opened, draft: undefined } });
   else {
-    const message = "Something else has changed the site. Load it; Undo then brings your layout back.";
+    const message =
+      "Something else has changed the site. Load it; Undo then brings your layout back.";
     alertUser(message, "Load it", () => take(opened));
   }
 }
@@ -60,7 +61,10 @@ const check = oneAtATime(async () => {
   const [site, key] = [structuredClone(draft.site), groundKey()];
   const found = await askJson("check", { draft: draft.forServer(site) }).catch(() => null);
   if (!found) return;
-  const faults = found.faults.map(({ kind, position, cause }) => [kind && site[kind][position].id, cause]);
+  const faults = found.faults.map(({ kind, position, cause }) => [
+    kind && site[kind][position].id,
+    cause,
+  ]);
   changed({ faults: new Map(faults), ground: { ...found.ground, key } });
 });
 
@@ -150,7 +154,9 @@ function state() {
 
 export function startSaving() {
   byId("save").addEventListener("click", save);
-  byId("report").querySelector("button").addEventListener("click", () => byId("report").close());
+  byId("report")
+    .querySelector("button")
+    .addEventListener("click", () => byId("report").close());
   addEventListener("beforeunload", (event) => draft.isChanged && event.preventDefault());
   onChange(() => {
     const [tone, words] = state();

@@ -56,7 +56,9 @@ function asLive() {
     area: draft.area ?? [0, 0, 0, 0],
     picture_bounds: picture?.bounds,
     nodes: {
-      ...Object.fromEntries(["name", "range", "facing", "fov"].map((k) => [k, column((n) => n[k])])),
+      ...Object.fromEntries(
+        ["name", "range", "facing", "fov"].map((k) => [k, column((n) => n[k])]),
+      ),
       x: column((node) => node.at[0]),
       y: column((node) => node.at[1]),
     },
@@ -98,7 +100,9 @@ function paint() {
   if (app.hovered !== app.selected) highlight(app.hovered, "farther", 0.45);
   highlight(app.selected, app.faults.has(app.selected) ? "bad" : "farther", 1);
   for (const node of nodes.slice(0, MOST_BEAMS)) drawBeam(node, "text", 0.16);
-  const marked = nodes.flatMap(({ id }, at) => ([app.selected, app.hovered].includes(id) ? [at] : []));
+  const marked = nodes.flatMap(({ id }, at) =>
+    [app.selected, app.hovered].includes(id) ? [at] : [],
+  );
   const scene = { site, signs: nodes.map(() => "node") };
   drawNodes(pen, camera, scene, { ailing: new Set(), marked, layers: { names: true } });
   drawZoneNames(pen, camera, site, {});
@@ -165,7 +169,11 @@ function drawHandles() {
     pen.save();
     pen.translate(...pixel(at));
     pen.rotate((item.facing / 360) * TURN);
-    trace(pen, [[-4, 2], [0, -3], [4, 2]]);
+    trace(pen, [
+      [-4, 2],
+      [0, -3],
+      [4, 2],
+    ]);
     stroke(pen, colour("surface"), 2);
     pen.restore();
   }
@@ -175,7 +183,8 @@ function drawSketch() {
   const { cursor, tool } = app;
   const sketch = app.measured ?? app.sketch;
   const points = cursor && tool !== "select" ? [...sketch, cursor.at] : sketch;
-  for (const from of cursor?.guides ?? []) outline([from, cursor.at], false, "closer", 1, 1, [2, 4]);
+  for (const from of cursor?.guides ?? [])
+    outline([from, cursor.at], false, "closer", 1, 1, [2, 4]);
   const isBox = tool === "area" && points.length === 2;
   outline(isBox ? cornersOf(boxAround(points)) : points, isBox, "farther", 2.5);
   if (tool === "zones") fill(pen, colour("farther"), 0.08);

@@ -3,7 +3,7 @@
 import { byId, element, setText } from "./map/dom.js";
 import { app, camera, changed, draft, edit, onChange, select } from "./app.js";
 import { boxAround, KINDS } from "./draft.js";
-import { bearing, distance, isNear, snap } from "./finding.js";
+import { bearing, coarse, distance, isNear, snap } from "./finding.js";
 import { sensorChoices, sensorValues } from "./sensors.js";
 
 export const TOOLS = {
@@ -50,7 +50,8 @@ export function useTool(tool) {
 
 /** Where the tool would put a point for a pointer at `at`. `isFree` turns snapping off. */
 export function aimed(at, isFree) {
-  if (isFree || app.tool === "scale") return { at: at.map((metres) => +metres.toFixed(3)), guides: [] };
+  if (isFree || app.tool === "scale")
+    return { at: at.map((metres) => +metres.toFixed(3)), guides: [] };
   const { sketch, tool } = app;
   const ends = tool === "area" ? [] : [...sketch.slice(-1), ...sketch.slice(0, 1)];
   const neighbours = tool === "nodes" ? draft.site.nodes.map((node) => node.at) : ends;
@@ -91,8 +92,11 @@ const pathWidth = (usualM) => (camera.width / camera.scale < 40 ? 1 : usualM);
 export function addNode({ at, ...given }) {
   const { site } = draft;
   const sensor = byId("next-sensor").value || null;
-  const { range, fov, near = null } =
-    site.nodes.findLast((node) => node.sensor === sensor) ?? sensorValues(sensor);
+  const {
+    range,
+    fov,
+    near = null,
+  } = site.nodes.findLast((node) => node.sensor === sensor) ?? sensorValues(sensor);
   const box = site.area ?? site.picture?.bounds;
   const middle = box ? [(box[0] + box[2]) / 2, (box[1] + box[3]) / 2] : camera.centre;
   const facing = fov < 360 && distance(at, middle) ? bearing(at, middle) : 0;
@@ -111,7 +115,8 @@ function hint() {
   if (hints) {
     const text = canFinish() || shapeOf(app.tool).most ? hints[+!!app.sketch.length] : hints[0];
     const next = app.sketch.length && text === hints[0] ? "Click the next point" : text;
-    return app.cursor?.isKeyed ? `${next.replace(/click/i, "Enter at")}. Arrow keys move.` : next;
+    if (app.cursor?.isKeyed) return `${next}. Arrows move, and Enter clicks.`;
+    return coarse.matches ? next.replace("Click", "Tap").replace("click", "tap") : next;
   }
   if (app.selected === "picture") return "Drag the picture into place";
   const { kind, item } = draft.find(app.selected) ?? {};
@@ -129,7 +134,9 @@ export function startTools(onMeasured) {
     button.ariaKeyShortcuts = key;
     button.addEventListener("click", () => useTool(button.dataset.tool));
   }
-  byId("finish").addEventListener("click", () => (app.sketch.length ? finish() : useTool("select")));
+  byId("finish").addEventListener("click", () =>
+    app.sketch.length ? finish() : useTool("select"),
+  );
   byId("cancel").addEventListener("click", stepBack);
   byId("welcome-grid").addEventListener("click", () => useTool("nodes"));
   onChange(() => {
