@@ -32,6 +32,7 @@ def installed(tmp_path_factory):
 def test_the_wheel_holds_the_page_and_the_firmware(installed):
     for source, package in (
         ("host/nearfar/web/page", "nearfar/web/page"),
+        ("tools/nearfar_tools/editor/page", "nearfar_tools/editor/page"),
         ("firmware/nearfar_node", "nearfar_node"),
     ):
         for path in (ROOT / source).rglob("*.*"):

@@ -11,7 +11,7 @@ LAYOUTS = ("beams", "round", "room", "random")
 
 def layout(name: str, seed: int = 0) -> Nodes:
     """One of `LAYOUTS`. Its nodes' bounding box is the whole site. Only `random` uses `seed`."""
-    if name == "beams":  # the first field of the manual
+    if name == "beams":  # eight radars that face the middle
         xy = [(0, 0), (12, 8), (10.3, 2), (5.5, 6), (9.3, 5.7), (2.6, 2.3), (1.7, 6), (6.5, 2)]
         return Nodes(xy, range_m=15, facing_deg=[56, 236, 295, 166, 243, 63, 115, 346], fov_deg=80)
     if name == "round":
