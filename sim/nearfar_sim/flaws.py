@@ -77,7 +77,7 @@ class Coverage:
     """What the `stated` nodes really cover: one draw of `flaws`, the same for the same `seed`.
 
     `nodes` has the true reaches and beams, at which the chance of sensing is half. `walls`
-    (W, 2, 2) has the ends of each wall: those of `ground` if it has any, or else some at random.
+    (W, 2, 2) has the ends of each wall: those of `ground` if it is known, or else some at random.
     `sees_bush` (B, N) is who is troubled by each bush.
     """
 
@@ -106,7 +106,7 @@ class Coverage:
         angle = rng.uniform(0, np.pi, flaws.walls)
         halves = np.c_[np.cos(angle), np.sin(angle)] * flaws.wall_length * min(high - low) / 2
         self.walls: Floats = np.stack([middles - halves, middles + halves], axis=1)
-        if ground is not None and ground.walls:
+        if ground:
             self.walls = ground.hiding_segments.reshape(-1, 2, 2)
         bushes = rng.uniform(low, high, (flaws.bushes, 2))
         # The nearest nodes, and first those that have it in view.

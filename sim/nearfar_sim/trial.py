@@ -34,9 +34,13 @@ def flawed_error_m(nodes: Nodes, brief: Brief, advance: Callable[[float], None])
     time_s = np.arange(_EPOCHS, dtype=np.float64) * brief.epoch_s
     errors_m = []
     for seed in range(_WORLDS * brief.seed, _WORLDS * (brief.seed + 1)):
-        visitors = Targets.visiting(brief.area, brief.speed, habits=brisk_habits(brief), seed=seed)
+        visitors = Targets.visiting(
+            brief.area, brief.speed, habits=brisk_habits(brief), ground=brief.ground, seed=seed
+        )
         xy, velocity, _ = visitors.at(time_s)
-        coverage = Coverage(nodes, Flaws.usual(brief.sensor, brief.speed), brief.area, seed)
+        coverage = Coverage(
+            nodes, Flaws.usual(brief.sensor, brief.speed), brief.area, seed, brief.ground
+        )
         weather, rng = Weather(coverage, seed), np.random.default_rng(seed)
         sensing = brief.sensing(nodes)
         anywhere = Nodes(nodes.xy, near_m=nodes.near_m)
@@ -50,9 +54,11 @@ def flawed_error_m(nodes: Nodes, brief: Brief, advance: Callable[[float], None])
         )
         bits = Bits(said.time_s, said.node, said.sign, said.near, sensing.window_s)
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            tracks = track(bits, nodes, speed=brief.speed, area=brief.area, seed=seed)
+            tracks = track(
+                bits, nodes, speed=brief.speed, area=brief.area, ground=brief.ground, seed=seed
+            )
         real = xy[np.rint(tracks.time_s / brief.epoch_s).astype(int).clip(0, _EPOCHS - 1), 0]
-        counted = (tracks.state != "tentative") & nodes.senses(real).any(axis=1)
+        counted = (tracks.state != "tentative") & sensing.senses(nodes, real).any(axis=1)
         if counted.any():
             errors_m.append(math.sqrt(((tracks.xy - real)[counted] ** 2).sum(axis=1).mean()))
         advance(1 / _WORLDS)

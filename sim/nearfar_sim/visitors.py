@@ -10,12 +10,13 @@ import numpy as np
 from nearfar.arrays import Area, Floats
 from nearfar.errors import InputError
 from nearfar.ground import Ground
-from nearfar.planning.paths import Path
-from nearfar_sim.routes import Routes
+from nearfar.planning.paths import Path, timed, unit
+from nearfar.planning.routes import Manner, Routes
+from nearfar_sim.waypoints import Waypoints
 
 _KNOTS = 80  # a leg
 _SHOULDER_M = 0.7  # between two who walk together
-_TURNING_S = 0.5  # on the spot, where a wall leaves no room for a bend
+_BEHIND_S = 0.7  # likewise, where there may be no room side by side
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,9 @@ class Visitors:
     """Those who come to `area`. They keep to the paths of `ground`, and cross none of its walls."""
 
     def __init__(self, area: Area, speed: float, habits: Habits, ground: Ground, seed: int) -> None:
-        self._routes = Routes(area, speed, habits, ground, seed)
-        self._speed, self._habits, self._paths = speed, habits, ground.paths
+        self._waypoints = Waypoints(area, speed, habits, seed)
+        self._routes = Routes(ground, area) if ground else None
+        self._speed, self._habits = speed, habits
 
     def visits(
         self, rng: np.random.Generator, first_s: float | None = None
@@ -62,8 +64,8 @@ class Visitors:
         start_s = rng.uniform(*habits.idle_s) if first_s is None else first_s
         pause_chance = habits.pause_chance * habits.first_pauses
         while True:
-            if self._paths:
-                path = self._along_a_path(start_s, rng)
+            if self._routes:
+                path = self._travel(self._routes, start_s, pause_chance, rng)
             else:
                 path = self._roam(start_s, pause_chance, rng)
             pause_chance = habits.pause_chance
@@ -71,54 +73,26 @@ class Visitors:
             start_s = float(path.time_s[-1]) + rng.uniform(*habits.idle_s)
 
     def _roam(self, start_s: float, pause_chance: float, rng: np.random.Generator) -> Path:
-        habits, points = self._habits, self._routes.draw(rng)
-        own_pace = self._own_pace(rng)
+        habits, points = self._habits, self._waypoints.draw(rng)
+        own_pace = self._speed * math.exp(habits.pace_spread * rng.normal())
         curves, paces, waits_s = [], [], np.zeros((len(points) - 1, _KNOTS))
         heading = None
         for leg, (here, there) in enumerate(itertools.pairwise(points)):
             if leg and rng.random() < pause_chance:
                 waits_s[leg, 0], heading = math.exp(rng.uniform(*np.log(habits.pause_s))), None
             curve = self._curve(here, there, heading, rng)
-            if not self._routes.is_clear(curve):
-                curve = np.linspace(here, there, _KNOTS)
-                if heading is not None:
-                    waits_s[leg, 0] = _TURNING_S
             curves.append(curve)
-            heading = _unit(curve[-1] - curve[-2])
+            heading = unit(curve[-1] - curve[-2])
             paces.append(own_pace * rng.uniform(0.85, 1.15))
-        # Each leg starts on the last knot of the one before, so a wait lies between those two.
-        direction = np.concatenate([_unit(np.gradient(curve, axis=0)) for curve in curves])
-        limit, wait_s = np.repeat(paces, _KNOTS), waits_s.ravel()
-        limit[(wait_s > 0) | (np.roll(wait_s, -1) > 0)] = 0
-        return self._timed(np.concatenate(curves), direction, limit, start_s, wait_s[1:])
+        return timed(curves, np.repeat(paces, _KNOTS), waits_s.ravel(), self._speed, start_s)
 
-    def _along_a_path(self, start_s: float, rng: np.random.Generator) -> Path:
-        """From one end of a path to the other, somewhere in its middle half, with no pause."""
-        path = self._paths[rng.integers(len(self._paths))]
-        points = path.points[:: rng.choice([-1, 1])]
-        along_m = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
-        count = int(np.clip(along_m[-1] / path.width_m, _KNOTS, 100 * _KNOTS))
-        knots_m = np.linspace(0, along_m[-1], count)
-        xy = np.column_stack([np.interp(knots_m, along_m, axis) for axis in points.T])
-        direction = _unit(np.gradient(xy, axis=0))
-        xy += direction[:, ::-1] * (1, -1) * path.width_m * rng.uniform(-0.25, 0.25)
-        return self._timed(xy, direction, np.full(count, self._own_pace(rng)), start_s)
-
-    def _own_pace(self, rng: np.random.Generator) -> float:
-        return self._speed * math.exp(self._habits.pace_spread * rng.normal())
-
-    def _timed(
-        self,
-        xy: Floats,
-        direction: Floats,
-        limit: Floats,
-        start_s: float,
-        waits_s: Floats | int = 0,
+    def _travel(
+        self, routes: Routes, start_s: float, pause_chance: float, rng: np.random.Generator
     ) -> Path:
-        steps_m = np.linalg.norm(np.diff(xy, axis=0), axis=1)
-        speeds = _within_reason(limit, steps_m, direction, math.sqrt(self._speed))
-        steps_s = 2 * steps_m / np.maximum(speeds[1:] + speeds[:-1], 1e-9) + waits_s
-        return Path(start_s + np.append(0, steps_s.cumsum()), xy, direction * speeds[:, None])
+        habits = self._habits
+        manner = Manner(habits.pace_spread, habits.waypoints, pause_chance, habits.pause_s)
+        trip = next(routes.trips(self._speed, rng, manner))
+        return trip._replace(time_s=trip.time_s + start_s)
 
     def _curve(
         self, here: Floats, there: Floats, heading: Floats | None, rng: np.random.Generator
@@ -132,29 +106,16 @@ class Visitors:
         else:
             handle_m = min(handle_m, self._speed)  # a quick turn, and then straight
         out = third + bulge if heading is None else heading * handle_m
-        handles = np.clip([here + out, there - third + bulge], self._routes.low, self._routes.high)
+        handles = np.clip(
+            [here + out, there - third + bulge], self._waypoints.low, self._waypoints.high
+        )
         part, power = np.linspace(0, 1, _KNOTS)[:, None], np.arange(4)
         weights = np.array([1, 3, 3, 1]) * part**power * (1 - part) ** (3 - power)
         curve: Floats = weights @ np.array([here, *handles, there])
         return curve
 
     def _beside(self, path: Path, rng: np.random.Generator) -> Path:
-        east, north = _unit(path.xy[_KNOTS - 1] - path.xy[0]) * rng.choice([-1, 1]) * _SHOULDER_M
+        if self._routes:
+            return path._replace(time_s=path.time_s + _BEHIND_S)
+        east, north = unit(path.xy[_KNOTS - 1] - path.xy[0]) * rng.choice([-1, 1]) * _SHOULDER_M
         return path._replace(xy=path.xy + np.array([-north, east]))
-
-
-def _unit(vectors: Floats) -> Floats:
-    units: Floats = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
-    return units
-
-
-def _within_reason(limit: Floats, steps_m: Floats, direction: Floats, most_mps2: float) -> Floats:
-    """The highest speeds under `limit` that need no more acceleration, along or across."""
-    turns = np.linalg.norm(np.diff(direction, axis=0), axis=1)
-    radius_m = np.where(steps_m > 1e-9, steps_m / np.maximum(turns, 1e-12), np.inf)
-    square = np.minimum(limit**2, most_mps2 * np.append(radius_m, np.inf))
-    gain = 2 * most_mps2 * np.append(0, steps_m.cumsum())
-    speeding_up = np.minimum.accumulate(square - gain) + gain
-    slowing_down = np.minimum.accumulate((square + gain)[::-1])[::-1] - gain
-    speeds: Floats = np.sqrt(np.maximum(np.minimum(speeding_up, slowing_down), 0))
-    return speeds

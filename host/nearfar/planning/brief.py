@@ -1,15 +1,17 @@
 """What a plan is for: the area, the sensor and the target."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
+from nearfar.arrays import Area, Flags, Floats
 from nearfar.errors import InputError
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.planning.paths import roomy
+from nearfar.planning.routes import Routes
 from nearfar.planning.sensing import Profile, Sensing, profile_of
 from nearfar.planning.walks import Walks
 
@@ -26,6 +28,7 @@ class Brief:
 
     `sensor` is a kind of front end, or "level" for the emulator's default. `range_m` and `fov_deg`
     replace its usual reach. `flips` is the share of signs that are wrong for no modelled reason.
+    Targets keep to the `ground`, and its walls hide them.
     """
 
     area: Area
@@ -36,6 +39,7 @@ class Brief:
     epoch_s: float = 0.5
     flips: float = 0.05
     seed: int = 0
+    ground: Ground = field(default_factory=Ground)
 
     def __post_init__(self) -> None:
         x_min, y_min, x_max, y_max = self.area
@@ -71,19 +75,25 @@ class Brief:
         )
 
     @cached_property
+    def routes(self) -> Routes | None:
+        return Routes(self.ground, self.area) if self.ground else None
+
+    @cached_property
     def walks(self) -> Walks:
         return self._walks(self.area)
 
     @cached_property
     def wide_walks(self) -> Walks:
         """Walks that reach the edges and corners too."""
+        if self.routes:
+            return self.walks
         low, high = np.reshape(self.area, (2, 2))
         margin = _OVERHANG * (high - low)
         (x_min, y_min), (x_max, y_max) = low - margin, high + margin
         return self._walks((x_min, y_min, x_max, y_max))
 
     def sensing(self, nodes: Nodes) -> Sensing:
-        return Sensing.of(self.profile, nodes, self.speed, self.epoch_s, self.flips)
+        return Sensing.of(self.profile, nodes, self.speed, self.epoch_s, self.flips, self.ground)
 
     def equip(self, nodes: Nodes) -> Nodes:
         """`nodes` with the sensor's range and beam where they have none of their own.
@@ -120,6 +130,12 @@ class Brief:
         cells: Floats = low + np.stack(np.meshgrid(x, y), axis=-1) * (high - low)
         return cells
 
+    def visited(self, cells: Floats) -> Flags:
+        """Which of `cells` targets go to: (rows, columns)."""
+        if self.routes is None:
+            return np.ones(cells.shape[:2], dtype=bool)
+        return self.routes.reaches(cells, math.dist(cells[0, 0], cells[1, 1]) / 4)
+
     def _walks(self, area: Area) -> Walks:
         rng = np.random.default_rng([self.seed, 0])
-        return Walks.through(area, self.speed, self.epoch_s, _WALKS, rng)
+        return Walks.through(area, self.speed, self.epoch_s, _WALKS, rng, self.routes)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from nearfar.arrays import Floats, Indices
+from nearfar.arrays import Flags, Floats, Indices
 from nearfar.errors import InputWarning
 from nearfar.nodes import Nodes
 from nearfar.planning.brief import Brief
@@ -50,7 +50,7 @@ class Forecast:
     """`error_m` is the RMS position error of a typical walk, while some node senses the target.
 
     The maps are (rows, columns), from the south-west corner.
-    Errors are NaN where no node senses, and everywhere if the tracker found no target.
+    Errors are NaN where no node senses or no target goes, and everywhere if none was tracked.
     """
 
     nodes: Nodes
@@ -62,11 +62,12 @@ class Forecast:
     extended: Nodes  # `nodes`, and then those added
     gains: list[Gain]  # one for each added node
     scale: float  # the tracker's error over the proxy's
+    visited: Flags  # the cells that targets go to
 
     @property
     def covered(self) -> float:
-        """The share of the area that some node senses."""
-        return float(np.mean(self.sensing_map > 0))
+        """The share of the cells that targets go to which some node senses."""
+        return _covered(self.sensing_map, self.visited)
 
 
 def forecast(
@@ -85,10 +86,10 @@ def forecast(
     """
     nodes = brief.equip(nodes)
     layouts = [nodes, *extend(nodes, brief, add)]
-    if doubt := layout_warning(nodes):
+    if doubt := layout_warning(nodes, 1, brief.ground):
         warnings.warn(f"{doubt}.", InputWarning, stacklevel=2)
     cells = brief.cells(_CELLS)
-    sensing_map = _sensing_map(nodes, cells)
+    sensing_map, visited = _sensing_map(nodes, brief, cells), brief.visited(cells)
     proxy_m = _typical_proxy_m(nodes, brief)
     if not scale:
         scale = (
@@ -97,41 +98,51 @@ def forecast(
             else tracker_scale(nodes, brief, advance)
         )
     error_m = scale * proxy_m
-    error_map_m = np.where(sensing_map > 0, scale * _proxy_map_m(nodes, brief, cells), np.nan)
-    spots = _spots(sensing_map == 0, error_map_m, cells)
+    error_map_m = np.where(
+        visited & (sensing_map > 0), scale * _proxy_map_m(nodes, brief, cells), np.nan
+    )
+    spots = _spots(visited & (sensing_map == 0), error_map_m, cells)
     spots += _spots(error_map_m > WEAK * error_m, error_map_m, cells)
     spots.sort(key=lambda spot: -spot.area_m2)
     window_s = brief.sensing(nodes).window_s
     gains = [
-        Gain(scale * _typical_proxy_m(each, brief), float(np.mean(_sensing_map(each, cells) > 0)))
+        Gain(
+            scale * _typical_proxy_m(each, brief),
+            _covered(_sensing_map(each, brief, cells), visited),
+        )
         for each in layouts[1:]
     ]
     figures = (error_m, error_map_m, sensing_map, spots, window_s)
-    return Forecast(nodes, *figures, layouts[-1], gains, scale)
+    return Forecast(nodes, *figures, layouts[-1], gains, scale, visited)
 
 
-def _sensing_map(nodes: Nodes, cells: Floats) -> Indices:
-    return np.array([nodes.senses(row).sum(axis=1) for row in cells])
+def _covered(sensing_map: Indices, visited: Flags) -> float:
+    return float((sensing_map[visited] > 0).sum() / max(visited.sum(), 1))
+
+
+def _sensing_map(nodes: Nodes, brief: Brief, cells: Floats) -> Indices:
+    sensing = brief.sensing(nodes)
+    return np.array([sensing.senses(nodes, row).sum(axis=1) for row in cells])
 
 
 def _typical_proxy_m(nodes: Nodes, brief: Brief) -> float:
     """The proxy's RMS error in the median walk, over the steps at which some node senses."""
-    walks = brief.walks
-    proxy_m = Proxy(nodes, brief.sensing(nodes), walks).error_m[:, walks.settled]
+    walks, sensing = brief.walks, brief.sensing(nodes)
+    proxy_m = Proxy(nodes, sensing, walks).error_m[:, walks.settled]
     runs_m = [
         math.sqrt(np.mean(run_m[sensed] ** 2))
         for run_m, xy in zip(proxy_m, walks.xy[:, walks.settled], strict=True)
-        if (sensed := nodes.senses(xy).any(axis=1)).any()
+        if (sensed := sensing.senses(nodes, xy).any(axis=1)).any()
     ]
     return float(np.median(runs_m)) if runs_m else math.nan
 
 
 def _proxy_map_m(nodes: Nodes, brief: Brief, cells: Floats) -> Floats:
     """The mean proxy of the steps near each cell; a wider blur fills in where few walks went."""
-    walks = brief.wide_walks
-    proxy_m = Proxy(nodes, brief.sensing(nodes), walks).error_m[:, walks.settled]
+    walks, sensing = brief.wide_walks, brief.sensing(nodes)
+    proxy_m = Proxy(nodes, sensing, walks).error_m[:, walks.settled]
     xy = walks.xy[:, walks.settled]
-    sensed = np.array([nodes.senses(run).any(axis=1) for run in xy])
+    sensed = np.array([sensing.senses(nodes, run).any(axis=1) for run in xy])
     x_min, y_min, x_max, y_max = brief.area
     sums = []
     for weights in (proxy_m[sensed], None):

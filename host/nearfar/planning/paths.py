@@ -112,7 +112,28 @@ def _run_and_turn(
     return xy, tangent / length[:, None], np.sqrt(length)
 
 
-def within_reason(limit: Floats, steps_m: Floats, direction: Floats, most_mps2: float) -> Floats:
+def timed(
+    legs: list[Floats], pace: Floats, wait_s: Floats, speed: float, start_s: float = 0.0
+) -> Path:
+    """Travel over the knots of `legs`, each at its `pace` where bends and stops allow.
+
+    A leg starts on the last knot of the one before, so a wait at its first lies between those two.
+    """
+    xy = np.concatenate(legs)
+    direction = np.concatenate([unit(np.gradient(leg, axis=0)) for leg in legs])
+    limit = np.where((wait_s > 0) | (np.roll(wait_s, -1) > 0), 0.0, pace)
+    steps_m = np.linalg.norm(np.diff(xy, axis=0), axis=1)
+    speeds = _within_reason(limit, steps_m, direction, math.sqrt(speed))
+    steps_s = 2 * steps_m / np.maximum(speeds[1:] + speeds[:-1], 1e-3 * speed) + wait_s[1:]
+    return Path(start_s + np.append(0, steps_s.cumsum()), xy, direction * speeds[:, None])
+
+
+def unit(vectors: Floats) -> Floats:
+    units: Floats = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+    return units
+
+
+def _within_reason(limit: Floats, steps_m: Floats, direction: Floats, most_mps2: float) -> Floats:
     """The highest speeds under `limit` that need no more acceleration, along or across."""
     turns = np.linalg.norm(np.diff(direction, axis=0), axis=1)
     radius_m = np.where(steps_m > 1e-9, steps_m / np.maximum(turns, 1e-12), np.inf)

@@ -13,8 +13,10 @@ from scipy.spatial import KDTree
 
 from nearfar.arrays import Floats
 from nearfar.errors import InputError
+from nearfar.ground import nearest
 from nearfar.nodes import Nodes
 from nearfar.planning.brief import MAX_NODES, Brief
+from nearfar.planning.paths import unit
 from nearfar.planning.proxy import Proxy
 
 MAX_ADDED = 20
@@ -24,6 +26,7 @@ _SHORTLIST = 5
 _GAIN_TRIALS = 2_000_000  # pairs of a step and a candidate
 _RIM_SHARES = (0.0, 0.25, 0.5, 1.0)
 _LLOYD_ROUNDS = 25
+_VERGE_M = 1.0
 _GOLDEN_DEG = 137.5
 
 
@@ -82,6 +85,8 @@ def _candidates(nodes: Nodes, brief: Brief) -> Nodes:
     xy = np.vstack(
         [brief.cells(_CANDIDATES_ALONG).reshape(-1, 2), _rim(brief, 2 * _CANDIDATES_ALONG)]
     )
+    if brief.routes and brief.routes.keeps_to_paths:
+        xy = _verges(brief)
     range_m, near_m, fov_deg = (
         np.sort(column)[len(nodes) // 2] for column in (nodes.range_m, nodes.near_m, nodes.fov_deg)
     )
@@ -93,6 +98,19 @@ def _candidates(nodes: Nodes, brief: Brief) -> Nodes:
         facing_deg=np.tile(facings_deg, len(xy)),
         fov_deg=fov_deg,
     )
+
+
+def _verges(brief: Brief) -> Floats:
+    """Places on both sides of the paths, and on none of them."""
+    ground, step_m = brief.ground, brief.diagonal_m / _CANDIDATES_ALONG / 2
+    xy, segment = ground.path_points(brief.area, step_m)
+    along = unit(ground.path_segments[segment, 2:] - ground.path_segments[segment, :2])
+    width_m = np.array([path.width_m for path in ground.paths])[ground.path_of_segment]
+    aside = along[:, ::-1] * (-1, 1) * (width_m[segment, None] / 2 + _VERGE_M)
+    verges = np.vstack([xy + aside, xy - aside])
+    segment, foot = nearest(verges, ground.path_segments)
+    clear = verges[np.hypot(*(verges - foot).T) > width_m[segment] / 2]
+    return clear[:: 1 + len(clear) // _CANDIDATES_ALONG**2] if len(clear) else verges
 
 
 def _joined(nodes: Nodes, others: Nodes, index: int, name: str) -> Nodes:

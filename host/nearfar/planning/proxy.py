@@ -9,7 +9,8 @@ wrong with chance e, takes from the covariance on average
     (1 - 2e)^2 pdf(z)^2 / (p (1 - p)) * P H' H P / S,    p = e + (1 - 2e) cdf(z),
 
 which is the assumed-density filter's expected update. No bit is drawn, so the result is smooth
-in the layout and costs a few microseconds an epoch.
+in the layout and costs a few microseconds an epoch. A path holds the position across it and the
+heading to what its width allows, and a node says nothing of a step that a wall hides from it.
 """
 
 import math
@@ -17,13 +18,15 @@ import math
 import numpy as np
 from numba import njit
 
-from nearfar.arrays import Floats
+from nearfar.arrays import Flags, Floats
+from nearfar.ground import nearest
 from nearfar.nodes import Nodes
 from nearfar.planning.sensing import Sensing
 from nearfar.planning.walks import Walks
 
 _EDGE_SHARE = 0.1  # of a radius: an edge is no sharper than about 1 dB
 _EDGE_RAD = math.radians(5)
+_PATH_HEADING_RAD = 0.1
 _LEAST_ERROR_RATE = 0.01
 
 
@@ -37,13 +40,15 @@ class Proxy:
         noises = np.array([sensing.speed_noise, sensing.speed_noise_per_m])
         self._noises = noises / math.sqrt(max(1.0, reports))
         self._error_rate = max(sensing.flips, _LEAST_ERROR_RATE)
-        self._states = walks.states
+        self._walks, self._states, self._ground = walks, walks.states, sensing.ground
         # Knowing nothing: anywhere in the area, any heading, a speed like the typical one.
         sides_m = np.subtract(walks.area[2:], walks.area[:2])
         ignorance = np.array([*sides_m**2 / 12, 1.0, (sensing.speed / 2) ** 2])
         self.covariance: Floats = _carry(
             self._states,
             self._table(nodes),
+            walks.hidden(self._ground, nodes.xy).reshape(*walks.xy.shape[:2], -1),
+            self._lane_variance(walks),
             walks.step_s,
             walks.diffusion * walks.step_s,
             ignorance,
@@ -58,14 +63,26 @@ class Proxy:
 
     def gains(self, candidates: Nodes, stride: int = 1) -> Floats:
         """How much each candidate alone would cut the error at once, summed over the epochs."""
+        states = np.ascontiguousarray(self._states.reshape(-1, 4)[::stride])
         gains: Floats = _gains(
-            np.ascontiguousarray(self._states.reshape(-1, 4)[::stride]),
+            states,
             np.ascontiguousarray(self.covariance.reshape(-1, 4, 4)[::stride]),
             self._table(candidates),
+            self._walks.hidden(self._ground, candidates.xy, stride),
             self._error_rate,
             self._weight,
         )
         return gains
+
+    def _lane_variance(self, walks: Walks) -> Floats:
+        """At each step (R, T), that of a place anywhere across its path; infinite off them."""
+        ground = self._ground
+        if not ground.paths:
+            return np.full(walks.xy.shape[:2], np.inf)
+        segment, foot = nearest(walks.xy, ground.path_segments)
+        width_m = np.array([path.width_m for path in ground.paths])[ground.path_of_segment[segment]]
+        is_on = np.hypot(*(walks.xy.reshape(-1, 2) - foot).T) <= width_m
+        return np.where(is_on, width_m**2 / 12, np.inf).reshape(walks.xy.shape[:2])
 
     def _table(self, nodes: Nodes) -> Floats:
         """A row a node: x, y, range, near radius, axis, half angle, and the two noises."""
@@ -85,6 +102,8 @@ class Proxy:
 def _carry(
     states: Floats,
     table: Floats,
+    hidden: Flags,
+    lane_variance: Floats,
     step_s: float,
     drift: Floats,
     ignorance: Floats,
@@ -111,15 +130,25 @@ def _carry(
                     shrink = math.sqrt(ignorance[i] / p[i, i])
                     p[i] *= shrink
                     p[:, i] *= shrink
+            if lane_variance[run, epoch] < math.inf:
+                across_x, across_y = -math.sin(state[2]), math.cos(state[2])
+                _hold(p, across_x, across_y, 0.0, lane_variance[run, epoch], scratch)
+                _hold(p, 0.0, 0.0, 1.0, _PATH_HEADING_RAD**2, scratch)
             for node in range(len(table)):
-                _listen(p, state, table[node], error_rate, weight, scratch)
+                if not hidden[run, epoch, node]:
+                    _listen(p, state, table[node], error_rate, weight, scratch)
             result[run, epoch] = p
     return result
 
 
 @njit(cache=True)  # type: ignore[untyped-decorator]
 def _gains(
-    states: Floats, covariances: Floats, table: Floats, error_rate: float, weight: float
+    states: Floats,
+    covariances: Floats,
+    table: Floats,
+    hidden: Flags,
+    error_rate: float,
+    weight: float,
 ) -> Floats:
     gains = np.zeros(len(table))
     p, scratch = np.empty((4, 4)), np.empty(4)
@@ -127,12 +156,26 @@ def _gains(
         before = covariances[epoch]
         before_m = math.sqrt(before[0, 0] + before[1, 1])
         for node in range(len(table)):
+            if hidden[epoch, node]:
+                continue
             for i in range(4):
                 for j in range(4):
                     p[i, j] = before[i, j]
             _listen(p, states[epoch], table[node], error_rate, weight, scratch)
             gains[node] += before_m - math.sqrt(p[0, 0] + p[1, 1])
     return gains
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _hold(p: Floats, by_x: float, by_y: float, by_heading: float, most: float, ph: Floats) -> None:
+    """Update `p` with just so much that this sum of the state has a variance of at `most`."""
+    for i in range(4):
+        ph[i] = p[i, 0] * by_x + p[i, 1] * by_y + p[i, 2] * by_heading
+    variance = ph[0] * by_x + ph[1] * by_y + ph[2] * by_heading
+    if variance > most:
+        for i in range(4):
+            for j in range(4):
+                p[i, j] -= (1 - most / variance) * ph[i] * ph[j] / variance
 
 
 @njit(cache=True, inline="always")  # type: ignore[untyped-decorator]

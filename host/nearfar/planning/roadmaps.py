@@ -73,6 +73,8 @@ def between_walls(ground: Ground, area: Area) -> Roadmap | None:
     places, pairs, gates = list(grid), [], []
     for door, ends in zip(ground.doors, ground.door_ends, strict=True):
         first = len(places)
+        if np.maximum(low - door.xy, door.xy - high).max() > max(step_m, 1.0):
+            continue
         if ends is None:
             places.append(np.array(door.xy))
         else:  # straight through it, from the side that is more open to the other

@@ -5,23 +5,35 @@ The planner averages over such trips, and the emulator's targets make them. None
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.spatial import KDTree
 
-from nearfar.arrays import Area, Floats
+from nearfar.arrays import Area, Flags, Floats
 from nearfar.errors import InputError
 from nearfar.ground import Ground, crosses
 from nearfar.nodes import Nodes
-from nearfar.planning.paths import Path, roomy, within_reason
+from nearfar.planning.paths import Path, roomy, timed, unit
 from nearfar.planning.roadmaps import CLEARANCE_M, Roadmap, along_paths, between_walls, is_clear
 
 _PATH_SHARE = 0.75  # of trips, on a site that also has doors to come in by
-_PACE_SPREAD = 0.18  # of the logarithm
-_STOP_CHANCE, _STOP_S = 0.4, (2.0, 12.0)  # at each goal off the paths
-_GOALS = (2, 4)
+_TURN_S = 0.1  # on the spot, at a goal
 _RUN_UP = 1.15  # paths are travelled this many ranges from the nodes, so targets come from beyond
 _MOST_KNOTS = 2000
+
+
+class Manner(NamedTuple):
+    """How targets go. On a path they have no goals, and so do not pause. Pairs are least, most."""
+
+    pace_spread: float = 0.18  # the standard deviation of the logarithm
+    goals: tuple[int, int] = (2, 4)
+    pause_chance: float = 0.0  # at each goal
+    pause_s: tuple[float, float] = (2.0, 12.0)
+
+
+_STEADY = Manner()
 
 
 def stage(ground: Ground, nodes: Nodes) -> Area:
@@ -54,15 +66,30 @@ class Routes:
     def keeps_to_paths(self) -> bool:
         return self._rooms is None
 
+    def reaches(self, xy: Floats, slack_m: float = 0.0) -> Flags:
+        """Whether targets go to each of the places `xy` (..., 2), or within `slack_m` of it."""
+        reached = np.zeros(xy.shape[:-1], dtype=bool)
+        if self._rooms is not None:
+            rooms = self._rooms
+            reached |= np.isin(rooms.part, rooms.part[rooms.gates])[KDTree(rooms.xy).query(xy)[1]]
+        if self._paths is not None:
+            off_m, place = KDTree(self._paths.xy).query(xy)
+            reached |= off_m <= self._paths.width_m[place] / 2 + slack_m
+        return reached
+
     def trips(
-        self, speed: float, rng: np.random.Generator, *, chained: bool = False, stops: bool = True
+        self,
+        speed: float,
+        rng: np.random.Generator,
+        manner: Manner = _STEADY,
+        chained: bool = False,
     ) -> Iterator[Path]:
         """Endless trips, each from time 0. If `chained`, each starts where the last one ended."""
         roadmap, here = self._start(rng)
         while True:
-            goals = self._goals(roadmap, here, rng)
+            goals = self._goals(roadmap, here, manner, rng)
             legs = [roadmap.way(*pair) for pair in zip([here, *goals], goals, strict=False)]
-            yield self._travel(roadmap, legs, speed, rng, _STOP_CHANCE * stops)
+            yield self._travel(roadmap, legs, speed, rng, manner)
             roadmap, here = (roadmap, goals[-1]) if chained else self._start(rng)
 
     def _start(self, rng: np.random.Generator) -> tuple[Roadmap, int]:
@@ -72,10 +99,12 @@ class Routes:
         sizes = np.bincount(roadmap.part)[roadmap.part[roadmap.gates]]
         return roadmap, int(rng.choice(roadmap.gates, p=sizes / sizes.sum()))
 
-    def _goals(self, roadmap: Roadmap, start: int, rng: np.random.Generator) -> list[int]:
+    def _goals(
+        self, roadmap: Roadmap, start: int, manner: Manner, rng: np.random.Generator
+    ) -> list[int]:
         reachable = np.flatnonzero(roadmap.part == roadmap.part[start])
         gates = np.intersect1d(roadmap.gates, reachable)
-        count = 0 if roadmap is self._paths else rng.integers(*_GOALS, endpoint=True)
+        count = 0 if roadmap is self._paths else rng.integers(*manner.goals, endpoint=True)
         goals = [start]
         for choices in [reachable] * count + [gates]:
             others = choices[choices != goals[-1]]
@@ -90,7 +119,7 @@ class Routes:
         legs: list[list[int]],
         speed: float,
         rng: np.random.Generator,
-        stop_chance: float,
+        manner: Manner,
     ) -> Path:
         if roadmap is self._paths:
             width_m = float(roadmap.width_m[legs[0]].min())
@@ -98,18 +127,12 @@ class Routes:
             curves = [self._curve(roadmap.xy[legs[0]], bend_m, width_m * rng.uniform(-0.25, 0.25))]
         else:
             curves = [self._curve(self._taut(roadmap.xy[leg]), 2 * CLEARANCE_M) for leg in legs]
-        # Each leg starts on the last knot of the one before, so a wait lies between those two.
-        xy = np.concatenate(curves)
-        wait_s = np.zeros(len(xy))
+        wait_s = np.zeros(sum(map(len, curves)))
         for joint in np.cumsum([len(curve) for curve in curves[:-1]], dtype=int):
-            wait_s[joint] = rng.uniform(*_STOP_S) if rng.random() < stop_chance else 1e-3
-        direction = np.concatenate([_unit(np.gradient(curve, axis=0)) for curve in curves])
-        steps_m = np.hypot(*np.diff(xy, axis=0).T)
-        limit = np.full(len(xy), speed * math.exp(_PACE_SPREAD * rng.normal()))
-        limit[(wait_s > 0) | (np.roll(wait_s, -1) > 0)] = 0  # it slows to turn, too
-        speeds = within_reason(limit, steps_m, direction, math.sqrt(speed))
-        steps_s = 2 * steps_m / np.maximum(speeds[1:] + speeds[:-1], 0.01 * speed) + wait_s[1:]
-        return Path(np.append(0, steps_s.cumsum()), xy, direction * speeds[:, None])
+            pauses = rng.random() < manner.pause_chance
+            wait_s[joint] = math.exp(rng.uniform(*np.log(manner.pause_s))) if pauses else _TURN_S
+        pace = speed * math.exp(manner.pace_spread * rng.normal())
+        return timed(curves, np.full(len(wait_s), pace), wait_s, speed)
 
     def _taut(self, xy: Floats) -> Floats:
         """The way, with every corner cut that there is room to cut."""
@@ -131,13 +154,9 @@ class Routes:
         half = min(round(bend_m / 2 / max(at_m[1], 1e-9)), count - 1)
         padded = np.pad(even, ((half, half), (0, 0)), "reflect", reflect_type="odd")
         rounded = uniform_filter1d(padded, 2 * half + 1, axis=0)[half : half + count]
-        shifted = rounded + aside_m * _unit(np.gradient(rounded, axis=0))[:, ::-1] * (-1, 1)
+        shifted = rounded + aside_m * unit(np.gradient(rounded, axis=0))[:, ::-1] * (-1, 1)
         for curve in (shifted, rounded):
             if not crosses(curve[:-1], curve[1:], self._ground.wall_segments).any():
                 return np.asarray(curve)
         at_m = np.union1d(at_m, along_m)
         return np.column_stack([np.interp(at_m, along_m, axis) for axis in corners.T])
-
-
-def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.maximum(np.hypot(*vectors.T), 1e-12)[:, None])

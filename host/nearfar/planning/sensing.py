@@ -12,6 +12,7 @@ import numpy as np
 
 from nearfar.arrays import Codes, Flags, Floats
 from nearfar.errors import InputError
+from nearfar.ground import Ground, crosses
 from nearfar.nodes import Nodes
 from nearfar.planning.paths import roomy
 from nearfar.reports import NEAR_UNKNOWN, NOTHING
@@ -80,18 +81,42 @@ class Sensing:
     window_s: float
     flips: float
     spreading: int
+    ground: Ground
 
     @classmethod
     def of(
-        cls, profile: Profile, nodes: Nodes, speed: float, epoch_s: float, flips: float
+        cls,
+        profile: Profile,
+        nodes: Nodes,
+        speed: float,
+        epoch_s: float,
+        flips: float,
+        ground: Ground,
     ) -> "Sensing":
         if not profile.noise_db:
-            return cls(speed, epoch_s, profile.noise_m_s, 0.0, 0.0, flips, profile.spreading)
+            return cls(
+                speed, epoch_s, profile.noise_m_s, 0.0, 0.0, flips, profile.spreading, ground
+            )
         window_s = trend_window_s(nodes, speed, profile.noise_db)
         slope_error_db_s = profile.noise_db * math.sqrt(12 * NOISE_OVER_S / window_s**3)
         return cls(
-            speed, epoch_s, 0.0, slope_error_db_s / _DB_A_NEPER, window_s, flips, profile.spreading
+            speed,
+            epoch_s,
+            0.0,
+            slope_error_db_s / _DB_A_NEPER,
+            window_s,
+            flips,
+            profile.spreading,
+            ground,
         )
+
+    def senses(self, nodes: Nodes, xy: Floats) -> Flags:
+        """Which nodes have `xy` (..., 2) in range and sector, and behind no wall: (..., N)."""
+        sensed: Flags = nodes.senses(xy)
+        if len(self.ground.hiding_segments):
+            *place, node = np.nonzero(sensed)
+            sensed[sensed] = ~crosses(nodes.xy[node], xy[tuple(place)], self.ground.hiding_segments)
+        return sensed
 
     def reports(
         self, nodes: Nodes, xy: Floats, velocity: Floats, rng: np.random.Generator
@@ -104,6 +129,7 @@ class Sensing:
         score += rng.standard_normal(score.shape)
         score *= np.where(rng.random(score.shape) < self.flips, -1, 1)
         sensed = self._senses(nodes, -offset, rng) if self.spreading else nodes.senses(xy)
+        sensed &= ~self.ground.hides(xy, nodes.xy)
         sign = np.where(sensed, np.sign(score) * (np.abs(score) > _SIGN_THRESHOLD), NOTHING)
         near = np.where(np.isnan(nodes.near_m), NEAR_UNKNOWN, sensed & (distance_m <= nodes.near_m))
         return sign.astype(np.int8), near.astype(np.int8)

@@ -33,7 +33,9 @@ def tracker_scale(nodes: Nodes, brief: Brief, advance: Callable[[float], None]) 
     for xy, velocity, proxy_m in zip(
         walks.xy, walks.velocity, Proxy(nodes, sensing, walks).error_m, strict=True
     ):
-        tracker = make_tracker(nodes, speed=brief.speed, area=brief.area, seed=rng)
+        tracker = make_tracker(
+            nodes, speed=brief.speed, area=brief.area, ground=brief.ground, seed=rng
+        )
         error_m = np.full(epochs, np.nan)
         for epoch, (sign, near) in enumerate(
             zip(*sensing.reports(nodes, xy, velocity, rng), strict=True)
@@ -42,7 +44,7 @@ def tracker_scale(nodes: Nodes, brief: Brief, advance: Callable[[float], None]) 
                 Epoch(epoch * brief.epoch_s, sign, near, sensing.window_s)
             ):
                 error_m[epoch] = math.dist((estimate.x, estimate.y), xy[epoch])
-        counted = np.isfinite(error_m) & nodes.senses(xy).any(axis=1)
+        counted = np.isfinite(error_m) & sensing.senses(nodes, xy).any(axis=1)
         counted[: walks.settled.start] = False
         if counted.any():
             ratios.append(np.linalg.norm(error_m[counted]) / np.linalg.norm(proxy_m[counted]))

@@ -1,12 +1,17 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from nearfar import Door, Ground, InputError, Nodes, Pathway, Wall
+from nearfar import NOTHING, Door, Ground, InputError, InputWarning, Nodes, Pathway, Wall
 from nearfar.ground import crosses, nearest
+from nearfar.planning.brief import Brief
+from nearfar.planning.forecast import forecast
 from nearfar.planning.routes import Routes, stage
 from nearfar_tools.benchmarks.tracking.ground.flat import FLAT, RADARS
+from nearfar_tools.jobs.layouts import Layout
+from support.daemon import small_site
 
 FORK = Ground(
     [
@@ -65,3 +70,33 @@ def test_walls_that_leave_no_room_are_refused():
     walls = [Wall("w", [(x / 2, -9), (x / 2, 20)]) for x in range(-4, 30)]
     with pytest.raises(InputError, match="no room"):
         Routes(Ground(walls=walls), (0, 0, 10, 10))
+
+
+def test_a_plan_knows_what_a_path_is_worth_and_puts_the_next_node_beside_it():
+    road = Ground(FORK.paths[:1])
+    told = Brief(stage(road, KERB), 10, epoch_s=0.2, ground=road)
+    result = forecast(KERB, told, 1, scale=1)
+    with pytest.warns(InputWarning, match="only 2 place"):
+        assert (
+            result.error_m < 0.7 * forecast(KERB, replace(told, ground=Ground()), scale=1).error_m
+        )
+    assert abs(result.extended.xy[-1, 1]) == 4
+    assert np.abs(told.cells(60)[np.isfinite(result.error_map_m), 1]).max() < 3.5
+
+
+def test_a_plan_finds_the_room_that_walls_hide():
+    three_rooms = Nodes(RADARS.xy[:6])
+    result = forecast(three_rooms, Brief((0, 0, 10, 8), ground=FLAT), 1, scale=1)
+    assert result.spots[0].blind and result.spots[0].x > 5.5 and result.spots[0].y > 3.5
+    assert 0.7 < result.covered < 0.9 < result.gains[0].covered
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_emulated_nodes_do_not_sense_a_target_on_its_path_through_a_wall(tmp_path, exact):
+    path, wall = {"points": [(-9, 3), (29, 3)]}, {"points": [(-50, 6), (70, 6)]}
+    site = small_site(tmp_path, paths=[path], walls=[wall])
+    field = Layout.of(site).field("level", exact, 0)
+    bits = field.bits(20)
+    assert np.abs(field.targets.truth(20).xy[:, 1] - 3).max() < 1.5
+    sensing, is_behind = bits.sign != NOTHING, site.nodes.xy[bits.node, 1] > 6
+    assert sensing[is_behind].mean() <= (0 if exact else 0.2) < 0.6 < sensing[~is_behind].mean()

@@ -65,6 +65,7 @@ def plan(
     from contextlib import ExitStack
 
     from nearfar.files import write_nodes
+    from nearfar.ground import Ground
     from nearfar.planning.brief import Brief
     from nearfar.planning.forecast import forecast
     from nearfar.planning.placing import propose
@@ -86,6 +87,7 @@ def plan(
         epoch_s=given.epoch_s if given else period_s or Brief.epoch_s,
         flips=flips,
         seed=seed,
+        ground=given.ground if given else Ground(),
     )
     with ExitStack() as stack:
         stream = stack.enter_context(open_output(output)) if output else None

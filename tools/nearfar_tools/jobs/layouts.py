@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nearfar.arrays import Area
+from nearfar.ground import Ground
 from nearfar.nodes import Nodes
+from nearfar.planning.routes import stage
 from nearfar.planning.sensing import PROFILES
 from nearfar_sim.field import Field, Physics
 from nearfar_sim.flaws import Coverage, Flaws
@@ -38,7 +40,7 @@ class Layout:
 
     @classmethod
     def of(cls, site: "Site") -> "Layout":
-        area, tracking = site.area or site.nodes.area, site.tracking
+        area, tracking = site.area or stage(site.ground, site.nodes), site.tracking
         speed = tracking.speed or WALKING_SPEED
         return cls(site.nodes, area, speed, tracking.epoch_s, tracking.targets, site)
 
@@ -47,6 +49,10 @@ class Layout:
         """The kind that the site's boards get, if it senses targets."""
         kind = self.site.board.sensor if self.site else None
         return kind if kind is not None and kind in PROFILES else "level"
+
+    @property
+    def ground(self) -> Ground:
+        return self.site.ground if self.site else Ground()
 
     def with_flags(
         self, speed: float | None, epoch_s: float | None, targets: int | None = None
@@ -60,13 +66,12 @@ class Layout:
     def field(self, sensor: str, exact: bool, seed: int, **options: Any) -> Field:
         """Wanderers among the nodes just as stated; or else visitors, and the flaws of a real site.
 
-        `options` are those of `Field`.
+        Either way they keep to the site's ground. `options` are those of `Field`.
         """
-        if exact:
+        ground, coverage = self.ground, None
+        if exact and not ground:
             targets = Targets.wandering(self.area, self.speed, self.targets, seed)
-            coverage = None
         else:
-            ground = self.site.ground if self.site else None
             targets = Targets.visiting(
                 self.area,
                 self.speed,
@@ -76,9 +81,9 @@ class Layout:
                 seed=seed,
                 first_s=0,
             )
-            coverage = Coverage(
-                self.nodes, Flaws.usual(sensor, self.speed), self.area, seed, ground
-            )
+        if ground.walls or not exact:
+            flaws = Flaws.none(wall_leak=0) if exact else Flaws.usual(sensor, self.speed)
+            coverage = Coverage(self.nodes, flaws, self.area, seed, ground)
         physics = self._physics(
             sensor, coverage.outskirts if coverage else self.nodes, targets, seed
         )

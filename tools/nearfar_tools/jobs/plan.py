@@ -60,7 +60,8 @@ def print_text(result: Forecast, brief: Brief, list_nodes: bool) -> None:
         print("The tracker found no target in its trial. Use more nodes, or a longer range.")
     else:
         print(f"Expect an RMS position error of about {result.error_m:.2g} m.")
-    print(f"The nodes sense {result.covered:.0%} of the area.")
+    where = "the area" if result.visited.all() else "where targets go"
+    print(f"The nodes sense {result.covered:.0%} of {where}.")
     if result.window_s and brief.sensor != "level":
         print(
             f"That is with window_ms = {round(result.window_s, 1) * 1000:.0f} in [board.settings]."
@@ -104,6 +105,7 @@ def _picture(result: Forecast, brief: Brief) -> str:
     errors_m = result.error_map_m[::2]
     marks = np.array(list(_SHADES))[np.digitize(errors_m, limits_m)]
     marks[np.isnan(errors_m)] = " "
+    marks[~result.visited[::2]] = "~"
     low, high = np.reshape(brief.area, (2, 2))
     last = np.array(marks.shape[::-1]) - 1
     for index, place in enumerate((result.extended.xy - low) / (high - low)):
@@ -112,4 +114,5 @@ def _picture(result: Forecast, brief: Brief) -> str:
             marks[row, column] = "O" if index < len(result.nodes) else "N"
     under = "  ".join(f"{s} under {m:.2g} m" for s, m in zip(_SHADES, limits_m, strict=False))
     key = f"{under}  # more  blank: blind  O node" + "  N next" * bool(result.gains)
+    key += "  ~ no target goes" * (not result.visited.all())
     return "\n".join(f"|{''.join(row)}|" for row in marks[::-1]) + f"\n{key}"

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch, Rectangle, Wedge
 
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import Forecast
+from nearfar_tools.plots.ground import draw_ground
 from nearfar_tools.plots.saving import save_figure
 
 _BLIND: dict[str, Any] = {"facecolor": "0.9", "edgecolor": "0.6", "hatch": "///", "linewidth": 0}
@@ -32,6 +33,10 @@ def draw(result: Forecast, brief: Brief, path: Path) -> None:
         vmax=3 * result.error_m if known else 1,
         zorder=1,
     )
+    unvisited = np.where(result.visited, np.nan, 0)
+    extent = (x_min, x_max, y_min, y_max)
+    axes.imshow(unvisited, extent=extent, origin="lower", cmap="Greys", vmin=0, vmax=1, zorder=0.2)
+    draw_ground(axes, brief.ground)
     if known:
         figure.colorbar(image, label="RMS position error (m)", extend="max")
     nodes, first = result.extended, len(result.nodes)
@@ -52,7 +57,7 @@ def draw(result: Forecast, brief: Brief, path: Path) -> None:
     handles = axes.get_legend_handles_labels()[0]
     if result.covered < 1:
         handles.append(Patch(label="no node senses", **_BLIND))
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
     low = np.minimum(nodes.xy.min(axis=0), (x_min, y_min)) - 0.02 * brief.diagonal_m
     high = np.maximum(nodes.xy.max(axis=0), (x_max, y_max)) + 0.02 * brief.diagonal_m
     verdict = f"about {result.error_m:.2g} m" if known else "no track"

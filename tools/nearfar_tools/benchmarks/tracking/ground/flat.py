@@ -14,11 +14,13 @@ from nearfar.nodes import Nodes
 from nearfar.offline import track
 from nearfar.reports import Bits
 from nearfar_sim.flaws import Coverage, Flaws, Weather
-from nearfar_sim.travellers import travellers
+from nearfar_sim.motion import Targets
+from nearfar_sim.visitors import Habits
 from nearfar_tools.benchmarks.tracking.common import Effort, Result
 
 _SPEED, _RATE_HZ = 1.0, 4
 _AREA = (0.0, 0.0, 10.0, 8.0)
+_HABITS = Habits(waypoints=(2, 4), pause_s=(2, 12), idle_s=(5, 12))
 _SPLIT = (5.5, 3.5)
 FLAT = Ground(
     walls=(
@@ -58,12 +60,11 @@ def _room(xy: Floats) -> Indices:
 
 def walk(visits: int, seed: int, is_told: bool = True, smooth: bool = False) -> Walked:
     """Only if it `is_told` does the tracker get the walls and doors."""
-    walkers = travellers(FLAT, _AREA, _SPEED, seed=seed)
+    walkers = Targets.visiting(_AREA, _SPEED, habits=_HABITS, ground=FLAT, seed=seed)
     _, last = next(itertools.islice(walkers.legs(0), visits - 1, None))
     time_s = np.arange(0, last.time_s[-1] + 3, 1 / _RATE_HZ)
     xy, velocity, _ = walkers.at(time_s)
-    coverage = Coverage(RADARS, Flaws(walls=0, bushes=0, reach=0.85), seed=seed)
-    coverage.walls = FLAT.hiding_segments.reshape(-1, 2, 2)
+    coverage = Coverage(RADARS, Flaws(bushes=0, reach=0.85), seed=seed, ground=FLAT)
     bits = Bits.from_matrix(time_s, Weather(coverage, seed).reports(time_s, xy, velocity)[0])
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         ground = FLAT if is_told else None
