@@ -1,7 +1,12 @@
 """`nearfar bench tracking`, at its smallest."""
 
+import gzip
 import json
 import math
+
+from nearfar.files import write_bits, write_nodes, write_truth
+from nearfar_sim import Flaws, Habits, visits
+from nearfar_tools.benchmarks.tracking import yards
 
 
 def test_the_benchmarks_of_several_targets_give_every_figure(nearfar_command):
@@ -18,3 +23,20 @@ def test_absent_inputs_are_skipped_with_a_reason(nearfar_command, tmp_path, monk
     assert f"Skipping ambient/*.wav: {tmp_path / 'data'} has none" in done.stderr
     assert f"Skipping rain: {tmp_path.resolve() / 'cases'} has none" in done.stderr
     assert json.loads(done.stdout)["weather"] == {}
+
+
+def test_a_stored_yard_is_measured_from_files_and_through_the_pipeline(tmp_path):
+    habits = Habits(waypoints=(2, 2), pause_chance=0, idle_s=(3, 3))
+    for day in (1, 2):
+        world = visits("round", count=1, day=day, flaws=Flaws.none(), habits=habits)
+        with gzip.open(tmp_path / f"day{day}-bits.csv.gz", "wt") as stream:
+            write_bits(stream, world.bits, world.nodes.names)
+        with gzip.open(tmp_path / f"day{day}-truth.csv.gz", "wt") as stream:
+            write_truth(stream, world.truth)
+    with (tmp_path / "nodes.csv").open("w") as stream:
+        write_nodes(stream, world.nodes)
+    rows = yards._run(yards._stored(tmp_path, yards._Goals(), 1))
+    found = {row.figure.removeprefix(f"{tmp_path.name}, "): row.value for row in rows}
+    for way in ("day 1", "first ten minutes live"):
+        assert found[f"{way}: visitors' time with a track"] > 0.3
+        assert found[f"{way}: RMSE (m)"] < 8
