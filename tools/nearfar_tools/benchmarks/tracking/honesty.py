@@ -20,8 +20,21 @@ _LAPS = ((0.75, 1.0, 1.0), (0.45, 0.6, 1.0), (0.85, 1.6, 1.0), (0.7, 3.0, 4.0)) 
 _HINTS = {"": 1.0, ", --speed 30 % low": 0.7, ", --speed 30 % high": 1.3}
 _UNANSWERABLE = {"outside-uwb": 1.2, "flat-ble": 0.2}  # with their speeds
 _LEAST_HELD = 0.88
-# Live and smoothed RMSE of release 0.1.0 in this benchmark, at size 1. None may grow.
-_RELEASED_M: dict[str, tuple[float, float]] = {}
+# Live and smoothed RMSE of release 0.1.0 in this benchmark, at size 1, rounded up.
+_RELEASED_M = {
+    "laps": (1.39, 1.6),
+    "emulated laps": (1.57, 1.19),
+    "laps, --speed 30 % low": (1.29, 1.74),
+    "emulated laps, --speed 30 % low": (1.75, 1.31),
+    "laps, --speed 30 % high": (1.83, 2.09),
+    "emulated laps, --speed 30 % high": (1.51, 1.3),
+    "dithering": (0.72, 0.45),
+    "uwb": (0.34, 0.22),
+    "rtt": (4.44, 3.18),
+    "ble": (2.59, 1.71),
+    "drive-potsdamer": (6.31, 4.55),
+    "drive-westend": (12.96, 5.96),
+}
 _STORED_LAPS_M = 0.8
 
 _Run = tuple[Recording, float]  # with the speed to give
