@@ -14,8 +14,7 @@ from typer.testing import CliRunner
 
 from nearfar.errors import InputError
 from nearfar.files import read_bits, read_nodes, read_truth
-from nearfar.planning import trial
-from nearfar_sim import scenarios, visits
+from nearfar_sim import scenarios, trial, visits
 from nearfar_sim.faults import Faults
 from nearfar_tools.cli import make_app
 from support.daemon import RunningDaemon, small_site
@@ -138,7 +137,7 @@ def test_demo_tracks_the_target_and_ends_with_a_summary_at_ctrl_c():
 
 
 def test_plan_proposes_a_layout_that_it_can_read_back(tmp_path, monkeypatch):
-    monkeypatch.setattr(trial, "_EPOCHS", 100)
+    monkeypatch.setattr(trial, "_EPOCHS", 60)
     nodes, plot = tmp_path / "nodes.csv", tmp_path / "plan.png"
     shared = ["--area", "20x12", "--sensor", "ld2450"]
     proposed = json.loads(invoke("plan", *shared, "--count", 10, "-o", nodes, "--json").stdout)

@@ -17,7 +17,7 @@ def demo(
     no_browser: Annotated[
         bool, Option("--no-browser", help="Only print the map's address.")
     ] = False,
-    exact: Exact = True,
+    exact: Exact = False,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:

@@ -51,7 +51,7 @@ def emulate(
         Path | None,
         Option("--truth", metavar="FILE", help="Write where the targets were, in Unix time."),
     ] = None,
-    exact: Exact = True,
+    exact: Exact = False,
     seed: Seed = 0,
     as_json: AsJson = False,
     loss: Annotated[float, Option(metavar="P", help="Chance that a frame is lost.")] = 0,

@@ -52,7 +52,7 @@ def plan(
             "--output", "-o", metavar="FILE", help="Write the nodes file, added nodes included."
         ),
     ] = None,
-    exact: Exact = True,
+    exact: Exact = False,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:

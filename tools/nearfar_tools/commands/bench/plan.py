@@ -12,7 +12,7 @@ def plan(
     runs: Annotated[
         int, typer.Option(metavar="N", min=1, max=1000, help="Emulated runs a layout.")
     ] = 10,
-    exact: Exact = True,
+    exact: Exact = False,
     as_json: AsJson = False,
 ) -> None:
     """Compare the planner's error with the median of emulated runs, on four layouts.
