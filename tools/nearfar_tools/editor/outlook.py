@@ -8,12 +8,18 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from nearfar.ground import Ground, Pathway
 from nearfar.nodes import Nodes
 from nearfar.outputs.messages import Json
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import forecast
+from nearfar.planning.routes import stage
 from nearfar.planning.sensing import PROFILES
+from nearfar.site.ground_settings import PATH_WIDTH_M
 from nearfar_tools.editor.draft import Draft
+from nearfar_tools.editor.faults import walls_and_doors
 
 NEXT_PLACES = 3
 
@@ -30,7 +36,7 @@ class Outlook:
         self._turn = 0
         self._scale = 1.0
 
-    async def of(self, draft: Draft, epoch_s: float, *, quick: bool) -> Json | None:
+    async def of(self, draft: Draft, mapped: Ground, epoch_s: float, *, quick: bool) -> Json | None:
         """None if overtaken. A `quick` one has no next places, and the last full one's level."""
         self._turn += 1
         turn = self._turn
@@ -42,7 +48,7 @@ class Outlook:
         def work() -> Json | None:
             try:
                 advance(0)
-                return self._forecast(*_briefed(draft, epoch_s), quick, advance)
+                return self._forecast(*_briefed(draft, mapped, epoch_s), quick, advance)
             except _Overtaken:
                 return None
 
@@ -66,7 +72,7 @@ class Outlook:
             "error_m": result.error_m,
             "covered": result.covered,
             "map_m": result.error_map_m.round(3).tolist(),
-            "sensed": (result.sensing_map > 0).astype(int).tolist(),
+            "sensed": ((result.sensing_map > 0) | ~result.visited).astype(int).tolist(),
             "next": [
                 {
                     "at": added.xy[index].tolist(),
@@ -81,12 +87,19 @@ class Outlook:
         }
 
 
-def _briefed(draft: Draft, epoch_s: float) -> tuple[Nodes, Brief]:
+def _briefed(draft: Draft, mapped: Ground, epoch_s: float) -> tuple[Nodes, Brief]:
     """Each node has its own sensor's reach. The noise is that of the commonest sensor."""
     unnamed = [n.model_copy(update={"name": str(i), "was": i}) for i, n in enumerate(draft.nodes)]
     nodes = draft.model_copy(update={"nodes": unnamed}).layout()  # whatever is amiss with names
     sensors = [n.sensor if n.sensor and n.sensor in PROFILES else "level" for n in draft.nodes]
-    brief = Brief(draft.area or nodes.area, draft.speed or Brief.speed, epoch_s=epoch_s)
+    paths = [
+        Pathway(s.name, np.array(s.points), s.settings.get("width", PATH_WIDTH_M))
+        for s in draft.paths
+        if len(set(s.points)) > 1
+    ]
+    ground = replace(walls_and_doors(draft, mapped), paths=(*mapped.paths, *paths))
+    area = draft.area or stage(ground, nodes)
+    brief = Brief(area, draft.speed or Brief.speed, epoch_s=epoch_s, ground=ground)
     equipped = {sensor: replace(brief, sensor=sensor).equip(nodes) for sensor in set(sensors)}
     columns: dict[str, Any] = {
         column: [getattr(equipped[sensor], column)[index] for index, sensor in enumerate(sensors)]

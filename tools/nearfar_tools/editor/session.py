@@ -118,7 +118,9 @@ class Session:
 
     async def _forecast(self, request: web.Request) -> web.Response:
         body, epoch_s = await _body(request), self._opened.settings.tracking.epoch_s
-        return reply({"forecast": await self._outlook.of(body.draft, epoch_s, quick=body.quick)})
+        mapped = await asyncio.to_thread(lambda: self._opened.mapped_ground)
+        found = await self._outlook.of(body.draft, mapped, epoch_s, quick=body.quick)
+        return reply({"forecast": found})
 
     async def _save(self, request: web.Request) -> web.Response:
         body = await _body(request)

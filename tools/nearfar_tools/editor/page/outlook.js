@@ -8,6 +8,7 @@ import { errorAt, paintCells, tint } from "./heat.js";
 import { addNode } from "./tools.js";
 
 const FEWEST_NODES = 3;
+const FEWEST_BY_A_PATH = 2;
 const REST_MS = 500;
 let [asked, resting, note, isFinal] = [null, null, "", false];
 
@@ -19,7 +20,7 @@ function layoutKey() {
 
 async function forecast(quick) {
   const key = asked;
-  if (draft.site.nodes.length < FEWEST_NODES) {
+  if (draft.site.nodes.length < (draft.site.paths.length ? FEWEST_BY_A_PATH : FEWEST_NODES)) {
     note = "Place three nodes or more to see how well they would track. A site needs about eight.";
     return changed({ forecast: null });
   }
