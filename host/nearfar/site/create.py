@@ -43,7 +43,8 @@ _EXAMPLES = {
 """,
     "store": """\
 #[store]
-#retention_days = 30
+#retention_days = 30    # of reports and tracks
+#history_days = 400     # of visits, events and counts
 """,
     "board": """\
 # What `nearfar flash` puts on boards.
