@@ -4,6 +4,7 @@ Handlers run on the connection's own thread. Messages that cannot be sent now ar
 counted: a position or a bit is worthless by the time a broker is back.
 """
 
+import hashlib
 import logging
 import sys
 import threading
@@ -49,10 +50,17 @@ def site_topic(prefix: str, site_name: str) -> str:
     return f"{prefix}/{topic_level(site_name)}"
 
 
+def _client_id(*parts: str) -> str:
+    """23 letters and digits, which every broker must take."""
+    return "nearfar" + hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
 class Connection:
     """Connects in the background from `start` until `stop`. Every method is thread-safe.
 
-    `availability_topic`, if given, holds "online" or (by last will) "offline", retained.
+    `availability_topic`, if given, holds "online" or (by last will) "offline", retained. The
+    client's id is made from it and from `identity`, so that a new connection replaces one that the
+    broker still takes for alive, and that one's will does not come after it.
     """
 
     def __init__(
@@ -64,6 +72,7 @@ class Connection:
         tls: bool = False,
         ca_file: str | None = None,
         availability_topic: str | None = None,
+        identity: str = "",
     ) -> None:
         self.address = parse_address(broker, default_port=8883 if tls else 1883)
         self.availability_topic = availability_topic
@@ -74,7 +83,13 @@ class Connection:
         self._lock = threading.Lock()
         self._handlers: dict[str, Callable[[Message], None]] = {}
         self._greeters: list[Callable[[], None]] = []
-        client = self._client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5)
+        self._mourners: list[Callable[[], None]] = []
+        self._saying = threading.Lock()  # "online" must not overtake the last "offline"
+        self._stopping = False
+        self.client_id = (
+            "" if availability_topic is None else _client_id(availability_topic, identity)
+        )
+        client = self._client = Client(CallbackAPIVersion.VERSION2, self.client_id, protocol=MQTTv5)
         client.suppress_exceptions = True  # a failing handler must not end the thread
         client.enable_logger(log)
         client.reconnect_delay_set(1, 8)
@@ -93,6 +108,7 @@ class Connection:
                 raise InputError(ca_file, cause, "Give the authority's PEM file") from None
         if availability_topic is not None:
             client.will_set(availability_topic, OFFLINE, qos=1, retain=True)
+            self.subscribe(availability_topic, self._deny_offline)
 
     def start(self) -> None:
         limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -102,6 +118,8 @@ class Connection:
 
     def stop(self) -> None:
         """Send what is queued, say "offline" and disconnect. May block for a few seconds."""
+        with self._saying:
+            self._stopping = True
         if self.availability_topic is not None:
             self.publish(self.availability_topic, OFFLINE, retain=True)
         self._client.disconnect()
@@ -124,6 +142,10 @@ class Connection:
         if self.connected:
             greeter()
 
+    def on_disconnect(self, mourner: Callable[[], None]) -> None:
+        """Call `mourner` when a connection is lost."""
+        self._mourners.append(mourner)
+
     def publish(
         self, topic: str, payload: str | bytes, *, retain: bool = False, qos: int = 0
     ) -> bool:
@@ -145,10 +167,19 @@ class Connection:
             self.connected, self.error = True, None
         for pattern in self._handlers:
             client.subscribe(pattern)
-        if self.availability_topic is not None:
-            self.publish(self.availability_topic, ONLINE, retain=True)
+        self._say_online()
         for greeter in self._greeters:
             greeter()
+
+    def _say_online(self) -> None:
+        with self._saying:
+            if self.availability_topic is not None and not self._stopping:
+                self.publish(self.availability_topic, ONLINE, retain=True)
+
+    def _deny_offline(self, message: Message) -> None:
+        """A will may still come late: from a connection under another id, or across a bridge."""
+        if message.payload == OFFLINE.encode() and not message.retained:
+            self._say_online()
 
     def _on_connect_fail(self, *_: Any) -> None:
         error = sys.exception()  # paho calls this while it handles the error, but does not pass it
@@ -156,7 +187,9 @@ class Connection:
         self._on_down(f"cannot connect ({why})")
 
     def _on_down(self, error: str) -> None:
-        self.connected, self.error = False, error
+        was_connected, self.connected, self.error = self.connected, False, error
+        for mourner in self._mourners if was_connected else ():
+            mourner()
 
     def _on_message(self, _: Client, __: Any, received: MQTTMessage) -> None:
         message = Message(received.topic, bytes(received.payload), bool(received.retain))

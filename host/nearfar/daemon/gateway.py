@@ -5,6 +5,7 @@ It holds no key and vouches for nothing. Frames go on unchanged, and the daemon 
 
 import asyncio
 import logging
+import uuid
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from typing import Self
@@ -58,6 +59,8 @@ class Gateway:
             tls=mqtt.tls,
             ca_file=mqtt.ca_file,
             availability_topic=f"{self._root}/gateway/{topic_level(name)}",
+            # Gateways may share a name, as fresh Raspberry Pis do, and must not unseat each other.
+            identity=repr((_machine_address(), udp, [settings.port for settings in serial])),
         )
 
     async def __aenter__(self) -> Self:
@@ -114,6 +117,12 @@ class Gateway:
         for at in range(0, len(frames), _FRAMES_A_MESSAGE):
             some = frames[at : at + _FRAMES_A_MESSAGE]
             self.forwarded += len(some) * self.connection.publish(self.topic, b"".join(some))
+
+
+def _machine_address() -> int:
+    """A network card's, or 0. Where there is none, Python makes one up and marks it multicast."""
+    address = uuid.getnode()
+    return 0 if address >> 40 & 1 else address
 
 
 def _is_frame(packet: bytes) -> bool:

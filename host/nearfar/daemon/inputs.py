@@ -5,9 +5,10 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from nearfar.addresses import Address
-from nearfar.daemon.broker import BrokerLink, Frames, Sign, check_signs
+from nearfar.daemon.broker import Availability, BrokerLink, Frames, Sign, check_signs
 from nearfar.daemon.claim import MarksFile
 from nearfar.daemon.interface import Link
+from nearfar.daemon.plain_signs import PlainSigns
 from nearfar.daemon.ports import Packets, SerialPorts, check_port
 from nearfar.daemon.timeline import steady_s
 from nearfar.daemon.udp import Datagrams, UdpListener
@@ -34,6 +35,7 @@ class Inputs:
     ) -> None:
         self._pipeline, self._gate, self._marks = pipeline, pipeline.gate, marks
         self._more_ports = serial
+        self._signs = PlainSigns(pipeline)
         site = pipeline.site
         with ExitStack() as exits:
             self.udp = UdpListener(udp, self._on_datagrams)
@@ -51,6 +53,7 @@ class Inputs:
         ports |= {settings.port: settings for settings in site.listen.serial}
         self._ports.configure(list(ports.values()))
         if self.broker is not None:
+            self._signs.configure(site.mqtt.signs if site.mqtt else ())
             self.broker.configure(site)
 
     def links(self) -> list[Link]:
@@ -74,16 +77,11 @@ class Inputs:
                 self._gate.reject("malformed", received.source)
         self._marks.save()
 
-    def _on_message(self, message: Frames | Sign) -> None:
+    def _on_message(self, message: Frames | Sign | Availability) -> None:
         now_s = steady_s()
         if isinstance(message, Frames):
             for frame in message.frames:
                 self._gate.frame(frame, now_s, message.source)
             self._marks.save()
-            return
-        name = message.settings.node
-        if message.sign is None:
-            self._pipeline.hold(name, 0.0)  # whatever it said, the sign before is over
-            self._gate.reject("malformed", message.source, self._gate.senders.get(name))
-        elif self._gate.sign(name, message.sign, now_s, message.source):
-            self._pipeline.hold(name, now_s + message.settings.hold_s)
+        else:
+            self._signs.take(message, now_s)

@@ -1,6 +1,7 @@
 """Signs as plain text, for nodes that do not run the firmware: `NODE,SIGN` lines."""
 
 from nearfar.files import parse_sign
+from nearfar.reports import NOTHING
 
 MAX_LINE_BYTES = 256
 
@@ -21,6 +22,8 @@ def read_sign(payload: bytes) -> int | None:
     """The sign that `payload` spells, or None."""
     if not 0 < len(payload) <= MAX_LINE_BYTES or payload.isspace():
         return None
+    if payload.strip() == b"NA":  # the direction that ESPHome's LD2450 gives with no target
+        return NOTHING
     try:
         return parse_sign(payload.decode())
     except ValueError:

@@ -68,6 +68,7 @@ class SignSettings(Section):
     node: str
     topic: Topic | None = None  # by default PREFIX/SITE/sign/NODE
     hold_s: float = Field(default=0.0, ge=0, le=3600)  # for senders that publish only changes
+    availability_topic: Topic | None = None  # by default ESPHome's, if `topic` is one of its
 
 
 class MqttSettings(Section):

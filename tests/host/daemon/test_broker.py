@@ -1,8 +1,11 @@
-from contextlib import ExitStack
+import socket
+import threading
+from contextlib import ExitStack, suppress
 
 import pytest
 
 from nearfar.daemon.gateway import Gateway
+from nearfar.mqtt import Connection
 from nearfar.reports import NOTHING
 from nearfar.site.daemon_settings import SerialSettings
 from nearfar_node.framing import wrap
@@ -70,3 +73,94 @@ def test_plain_signs_count_only_for_nodes_that_opt_in_and_not_when_retained(brok
             assert (frames.accepted, frames.reasons) == (3, {"malformed": 2})
             wait_until(lambda: daemon.status().store.reports > 4)  # the last one is held
         heard.wait_for(lambda message: message[:2] == ("nearfar/yard/status", b"offline"))
+
+
+def retained(broker, topic):
+    with broker.listen(topic) as heard:
+        return heard.wait_for(lambda message: message.retained).payload
+
+
+def test_a_cut_that_only_the_client_sees_leaves_it_online(broker):
+    """A relay drops the client's side, and keeps the broker's open until later."""
+    pairs = []
+
+    def pump(source, sink):
+        with suppress(OSError):
+            while data := source.recv(4096):
+                sink.sendall(data)
+
+    def accept(relay):
+        pair = relay.accept()[0], socket.create_connection(("127.0.0.1", broker.port))
+        pairs.append(pair)
+        for ends in (pair, pair[::-1]):
+            threading.Thread(target=pump, args=ends, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as relay, broker.listen("status") as heard:
+        relay.settimeout(60)
+        connection = Connection(f"127.0.0.1:{relay.getsockname()[1]}", availability_topic="status")
+        connection.start()
+        try:
+            accept(relay)
+            wait_until(lambda: heard)
+            pairs[0][0].shutdown(socket.SHUT_RDWR)
+            accept(relay)
+            wait_until(lambda: len(heard) == 3)  # the old connection is over before the new begins
+            assert [message.payload for message in heard] == [b"online", b"offline", b"online"]
+            with broker.client() as other:  # as a will from under another id would
+                other.publish("status", "offline", retain=True)
+                wait_until(lambda: len(heard) == 5)
+            assert retained(broker, "status") == b"online"
+        finally:
+            connection.stop()
+        heard.wait_for(lambda _: len(heard) == 6)
+        assert retained(broker, "status") == b"offline"
+    for pair in pairs:
+        for end in pair:
+            end.close()
+
+
+def test_gateways_of_one_name_have_ids_of_their_own_that_last(tmp_path):
+    mqtt = small_site(tmp_path, mqtt={"broker": "127.0.0.1:1"}).mqtt
+    first, again, other = (
+        Gateway("yard", "pi", mqtt, udp=f"127.0.0.1:{port}").connection.client_id
+        for port in (1, 1, 2)
+    )
+    assert first == again != other
+
+
+def test_an_idle_esphome_radar_is_live_while_it_is_online(broker, tmp_path, monkeypatch):
+    monkeypatch.setattr("nearfar.ingest.senders.SILENT_AFTER_S", 0.5)
+    signs = [
+        {"node": "n0", "topic": "a/sensor/direction/state"},
+        {"node": "n1", "topic": "b/direction", "availability_topic": "b/LWT"},
+        {"node": "n2", "topic": "c/sensor/direction/state"},
+        {"node": "n3", "topic": "d/sensor/direction/state"},
+    ]
+    tracking = {"epoch_s": 0.1, "reorder_s": 0.1, "max_age_s": 0}
+    site = small_site(
+        tmp_path / "yard", mqtt={"broker": broker.address, "signs": signs}, tracking=tracking
+    )
+
+    def signs_are(*expected):
+        wait_until(lambda: tuple(node.sign for node in daemon.nodes().values())[:4] == expected)
+
+    with broker.client() as client:
+        for sign, word in zip(signs, ("NA", "Stationary", "Approaching", "NA"), strict=True):
+            client.publish(sign["topic"], word, retain=True)
+        for topic, word in (("a/status", "online"), ("b/LWT", "Online"), ("c/status", "online")):
+            client.publish(topic, word, retain=True)
+        client.publish("d/status", "offline", retain=True)
+        with broker.listen("d/status") as heard:
+            wait_until(lambda: heard)
+        with RunningDaemon(site) as daemon:
+            wait_until(lambda: daemon.status().store.reports > 30)
+            signs_are(NOTHING, 0, None, None)
+            assert daemon.status().state == "no_target"
+            client.publish("a/status", "offline", retain=True)
+            client.publish("d/status", "online", retain=True)
+            client.publish("b/direction", "Undefined")
+            signs_are(None, None, None, NOTHING)
+            assert daemon.status().frames.rejected == 0
+            broker.stop()
+            wait_until(lambda: daemon.status().state == "no_data")
+            broker.start()

@@ -8,6 +8,7 @@ from http.client import HTTPConnection, HTTPException
 from typing import Any
 
 from nearfar.addresses import Address
+from nearfar.daemon.broker import availability_topic_of
 from nearfar.daemon.doctor.findings import Finding, node_list
 from nearfar.daemon.udp import BUFFER_BYTES
 from nearfar.errors import InputError
@@ -95,6 +96,8 @@ def diagnose(site: Site, status: Json, nodes: list[Json]) -> Iterator[Finding]:
     )
     if status["state"] == "no_data":
         fix = "Power the nodes, and see that they send to this host and no firewall stops them"
+        if site.mqtt and len({sign.node for sign in site.mqtt.signs}) == len(site.nodes):
+            fix = "See what is said of the nodes below"
         yield Finding("problem", "daemon", summary, fix)
     else:
         yield Finding("ok", "daemon", summary)
@@ -129,7 +132,7 @@ def diagnose(site: Site, status: Json, nodes: list[Json]) -> Iterator[Finding]:
 
 def _node_findings(node: Json, site: Site) -> Iterator[Finding]:
     if node["state"] != "live":
-        yield Finding("problem", "", *_why_not_live(node))
+        yield Finding("problem", "", *_why_not_live(node, site))
         return
     if node["verdict"] in _VERDICTS:
         yield Finding("problem", "", *_VERDICTS[node["verdict"]])
@@ -161,13 +164,20 @@ def _node_findings(node: Json, site: Site) -> Iterator[Finding]:
     yield from (Finding("advice", "", *words) for words in advice)
 
 
-def _why_not_live(node: Json) -> tuple[str, str]:
+def _why_not_live(node: Json, site: Site) -> tuple[str, str]:
     if node["state"] == "no_reports":
         return "it is up, but its sensor does not answer", "Check the sensor's wiring and supply"
     reason = max(_REFUSALS, key=lambda each: node["rejected"].get(each, 0))
     # A few refusals among many good frames are no reason for a later silence.
     if node["rejected"].get(reason, 0) > min(node["frames"] / 100, _ENOUGH_FRAMES):
         return _REFUSALS[reason]
+    plain = [sign for sign in (site.mqtt.signs if site.mqtt else ()) if sign.node == node["name"]]
+    if plain and node["credential"] in (None, "plain"):
+        if availability_topic_of(plain[0]):
+            cause = "its availability topic does not say online, or it has no sign that lasts"
+            return cause, "See what the broker retains under that topic and under its sign's"
+        cause = "no sign has come from it lately, which is usual if it publishes only changes"
+        return cause, "Give it an availability_topic under [[mqtt.signs]], or check its topic"
     if node["state"] == "silent":
         return "it has fallen silent", "Check its power and its link"
     return "nothing has come from it", "Check its power and its link; `nearfar monitor` shows both"
