@@ -167,10 +167,11 @@ class Readings(_Reports):
         return Readings(time_s, node, value, self.kind, tag=self.tag[keep], tags=self.tags)
 
 
-def rows_by_series(node: np.ndarray, tag: np.ndarray) -> list[Indices]:
+def rows_by_series(node: np.ndarray, tag: np.ndarray | None) -> list[Indices]:
     """The rows of each pair of node and tag, in the order that they stand."""
     key = node.astype(np.int32)
-    key += tag * (int(node.max(initial=0)) + 1)
+    if tag is not None:
+        key += tag * (int(node.max(initial=0)) + 1)
     order = np.argsort(key, kind="stable")
     return [rows for rows in np.split(order, np.cumsum(np.bincount(key))) if len(rows)]
 

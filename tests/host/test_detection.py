@@ -7,6 +7,7 @@ import soundfile
 from nearfar.detection import SAMPLED_KINDS, detect
 from nearfar.detection.recording import is_sound_file
 from nearfar.errors import InputError, InputWarning
+from nearfar.files import read_named_readings
 from nearfar.reports import CLOSER, FARTHER, NOTHING
 
 
@@ -138,3 +139,33 @@ def test_sound_is_known_by_its_content_too(saved, tmp_path):
     assert is_sound_file(saved(swell()).rename(tmp_path / "capture"))
     (tmp_path / "readings.csv").write_text("time,node,range\n")
     assert not is_sound_file(tmp_path / "readings.csv")
+
+
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "FLOAT"])
+@pytest.mark.parametrize("said_bytes", [0, 1200])
+def test_a_wav_whose_header_was_never_finished_is_read_to_the_end(tmp_path, subtype, said_bytes):
+    path = tmp_path / "sound.wav"
+    loudness = np.exp(-np.abs(np.linspace(-3, 3, 16_000)))
+    soundfile.write(
+        path, 0.2 * loudness * np.random.default_rng(0).normal(size=16_000), 4000, subtype
+    )
+    data = bytearray(path.read_bytes())
+    path.write_bytes(data + b"LIST" + (20).to_bytes(4, "little") + bytes(20))
+    whole = detect(path, "mic")
+    at = data.index(b"data") + 4
+    data[4:8], data[at : at + 4] = bytes(4), said_bytes.to_bytes(4, "little")
+    path.write_bytes(data)
+    with pytest.warns(InputWarning, match=r"never finished.*4\.0 s"):
+        np.testing.assert_equal(vars(detect(path, "mic")), vars(whole))
+    assert {1, -1} <= set(whole.sign)
+
+
+@pytest.mark.parametrize(
+    ("head", "name"),
+    [(b"\0\0\0\x1cftypM4A ", "M4A"), (b"#!AMR\n", "AMR"), (b"\x1a\x45\xdf\xa3", "WebM")],
+)
+def test_a_phones_recording_is_named_with_how_to_convert_it(tmp_path, head, name):
+    (path := tmp_path / "my memo.wav").write_bytes(head + bytes(range(256)))
+    for read in (lambda: detect(path, "mic"), lambda: read_named_readings(path)):
+        with pytest.raises(InputError, match=f"{name}.*ffmpeg -i '.*my memo.wav' sound.wav"):
+            read()

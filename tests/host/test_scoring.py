@@ -114,3 +114,16 @@ def test_gospa_and_identity_switches_agree_with_stone_soup(seed):
     # MOTA = 1 - (misses + false tracks + switches) / truth rows. Here 3 misses and 4 false rows.
     assert ours.id_switches == round((1 - theirs["mot"]["MOTA"].value) * len(real)) - 7 == 3
     assert ours.right_count == pytest.approx(23 / 30)
+
+
+def test_a_pause_in_the_truth_is_not_scored():
+    real = truth_of([(t, t, 0, 1) for t in (*range(10), *range(40, 50))])
+    result = score(Tracks(row(t, t, 50 * (9 < t < 40)) for t in range(5, 50)), real)
+    assert (result.position_rmse_m, result.rows, result.false_per_epoch) == (0, 15, 0)
+    assert (result.time_covered, result.velocity_rmse_mps) == (0.75, pytest.approx(0))
+
+
+def test_a_span_of_centuries_is_counted_not_stepped_through():
+    real = truth_of([(0, 0, 0, 1), (1e10, 0, 0, 1)])
+    result = score(Tracks(row(t, 0, 0) for t in range(100)), real)
+    assert result.time_covered == pytest.approx(100 / (1e10 + 1), rel=1e-9)

@@ -6,13 +6,18 @@ through is sampled point by point, aliases and all, and rounded to the converter
 gain set so that the loudest moment just fits.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nearfar.arrays import Floats
-from nearfar.errors import InputError
+from nearfar.detection.unfinished import ToTheEnd, size_to_mend
+from nearfar.errors import InputError, InputWarning
+from nearfar.files.text import refuse_packed_sound
 from nearfar_node.detectors import I2S_BITS, BlockDetector
 from nearfar_node.detectors.tone import ToneDetector
 
@@ -22,7 +27,7 @@ MAX_CHANNELS = 64
 _CHUNK_FRAMES = 1 << 16
 _HEADROOM = 0.9
 _I2S_CORNER_HZ = 3600  # of a microphone clocked for 8 kHz
-_MAGICS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS")
+_MAGICS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff")
 _SUFFIXES = (".wav", ".wave", ".flac", ".aif", ".aiff", ".ogg", ".mp3")
 
 
@@ -43,19 +48,21 @@ class Recording:
     """The file at `path`, for `detector`. A one-channel detector gets the loudest channel."""
 
     def __init__(self, path: Path, detector: BlockDetector) -> None:
-        import soundfile
-
         self._path = path
         self._detector = detector
         self.share_too_fast = 0.0  # of the power, above half the sample rate; set by `blocks`
         if not path.is_file():
             raise InputError(path, "there is no such file", "Check the path")
         try:
-            info = soundfile.info(path)
-        except (soundfile.SoundFileError, TypeError):  # TypeError: a .raw file, with no header
-            raise self._unreadable() from None
-        self._rate_hz: int = info.samplerate
-        self.seconds: float = info.duration
+            self._size_at = size_to_mend(path)
+            with path.open("rb") as stream:
+                refuse_packed_sound(stream.read(16), str(path))
+        except OSError as error:
+            cause = f"it cannot be read ({error.strerror})"
+            raise InputError(path, cause, "Check the path and its permissions") from None
+        with self._open() as info:
+            self._rate_hz: int = info.samplerate
+            self.seconds: float = info.frames / info.samplerate
         lowest_hz = detector.rate_hz // 2 + 200 if isinstance(detector, ToneDetector) else 0
         lowest_hz = max(lowest_hz, MIN_RATE_HZ)
         if not lowest_hz <= self._rate_hz <= MAX_RATE_HZ:
@@ -68,6 +75,9 @@ class Recording:
             raise InputError(path, f"it has {info.channels} channels", "Save the one that you need")
         if info.frames == 0:
             raise InputError(path, "it holds no samples", "Record it again")
+        if self._size_at is not None:
+            cause = "its header was never finished, so it is read to the end of the file"
+            warnings.warn(f"{path}: {cause} ({self.seconds:.1f} s).", InputWarning, 2)
 
     def blocks(self, advance: Callable[[float], None] | None = None) -> Iterator[list[int]]:
         """The detector's blocks. The file is read twice: first to set the gain."""
@@ -131,20 +141,26 @@ class Recording:
             yield filtered
 
     def _chunks(self) -> Iterator[Floats]:
+        with self._open() as file:
+            while len(chunk := file.read(_CHUNK_FRAMES, always_2d=True)):
+                if not (np.abs(chunk) < 1e30).all():
+                    cause = "some samples are NaN or infinite"
+                    raise InputError(self._path, cause, "Repair it in a sound editor")
+                yield chunk
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
         import soundfile
 
         try:
-            with soundfile.SoundFile(self._path) as file:
-                while len(chunk := file.read(_CHUNK_FRAMES, always_2d=True)):
-                    if not (np.abs(chunk) < 1e30).all():
-                        cause = "some samples are NaN or infinite"
-                        raise InputError(self._path, cause, "Repair it in a sound editor")
-                    yield chunk
-        except soundfile.SoundFileError:
-            raise self._unreadable() from None
-
-    def _unreadable(self) -> InputError:
-        return InputError(self._path, "it cannot be read as sound", "Save it again as a WAV file")
+            with ExitStack() as exits:
+                source: Path | ToTheEnd = self._path
+                if self._size_at is not None:
+                    source = exits.enter_context(ToTheEnd(self._path, self._size_at))
+                yield exits.enter_context(soundfile.SoundFile(source))
+        except (soundfile.SoundFileError, TypeError):  # TypeError: a .raw file, with no header
+            fix = "Save it again as a WAV file"
+            raise InputError(self._path, "it cannot be read as sound", fix) from None
 
 
 def _turning_powers(iq: Floats, split: float) -> Floats:

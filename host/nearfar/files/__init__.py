@@ -1,6 +1,8 @@
 """Nodes, bits, readings, truth and track files, read as people save them. See docs/files.md.
 
-bytes -> `text` -> `header` -> `table` -> `cells`, `times`, `signs` -> `nodes`, `reports`, `tracks`
+bytes -> `text` -> `table` (`header`, `naming`, `capture`) -> `cells`, `times`, `signs`, `degrees`
+      -> `layouts`, `wide`, `entities` -> `log` (`timeline`, `values`, `changes`, `fixes`)
+      -> `reports`, `truth`, `tracks`; and `nodes`, also from a map's `shapes`
 """
 
 from nearfar.files.nodes import read_nodes, write_nodes
@@ -12,7 +14,8 @@ from nearfar.files.reports import (
     write_bits,
 )
 from nearfar.files.signs import parse_sign
-from nearfar.files.tracks import read_tracks, read_truth, write_tracks, write_truth
+from nearfar.files.tracks import read_tracks, write_tracks, write_truth
+from nearfar.files.truth import read_truth
 
 __all__ = [
     "parse_sign",

@@ -12,14 +12,21 @@ from numpy.typing import DTypeLike
 
 from nearfar.arrays import Floats
 from nearfar.errors import InputError
+from nearfar.files.header import Units, plain_unit
 
 MAX_NAME_CHARACTERS = 100
-MISSING = frozenset({"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none", "\\n"})
+MISSING = frozenset(
+    {"", "-", "--", "---", "nan", "-nan", "na", "n/a", "#n/a", "null", "nil", "none", "\\n"}
+    | {"unknown", "unavailable", "undefined", "missing", "offline", "timeout", "invalid", "ovf"}
+    | {"error", "err", "fail", "failed", "out of range"}
+    | {"no data", "no value", "no reading", "no signal", "no response"}
+)
 
 _LARGEST = 1e30  # beyond any measurement, and safe to square
 _NO_VALUE = MISSING | {"inf", "+inf", "-inf", "infinity", "unlimited"}
 _DASHES = str.maketrans("\u2212\u2013\u2014", "---")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_WITH_UNIT = re.compile(r"(.*\d\.?) ?([a-zμ°][a-z/²^2() ]{0,14})")
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -48,6 +55,12 @@ def plain(cell: str) -> str:
     return cell.strip().lower()
 
 
+def unit_in_cell(cell: str) -> str:
+    """What follows the number in "13.01 m"; empty if nothing does."""
+    found = _WITH_UNIT.fullmatch(plain(cell)) if len(cell) < 100 else None
+    return plain_unit(found[2]) if found else ""
+
+
 def closest(word: str, known: Iterable[str], likeness: float = 0.65) -> str | None:
     """The known word that `word` is likely a misspelling of."""
     by_lower_case = {name.casefold(): name for name in known if len(name) <= MAX_NAME_CHARACTERS}
@@ -65,6 +78,26 @@ def each_distinct(cells: list[str], parse: Callable[[str], Any], dtype: DTypeLik
             error.row = cells.index(cell)
             raise
     return np.fromiter(map(values.__getitem__, cells), dtype, len(cells))
+
+
+class Labels:
+    """Numbers a column's different texts in the order that they come."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    @property
+    def texts(self) -> list[str]:
+        return list(self._numbers)
+
+    def among(self, converted: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """The texts that some rows have, and each row's index into those."""
+        used, which = np.unique(converted, return_inverse=True)
+        return list(map(self.texts.__getitem__, used.tolist())), which
+
+    def convert(self, cells: list[str]) -> np.ndarray:
+        numbers = self._numbers
+        return each_distinct(cells, lambda c: numbers.setdefault(c.strip(), len(numbers)), np.int32)
 
 
 def escape_name(name: str) -> str:
@@ -99,14 +132,38 @@ class NumberStyle:
         self._decimal: dict[str, str] = {}  # a cell for each decimal mark seen
         self._comma_is_decimal = separator == ";"
 
-    def converter(self, scale: float, missing: float | None) -> Callable[[list[str]], Floats]:
-        """Finite numbers times `scale`. With `missing`, that stands for an empty cell."""
+    def converter(
+        self, scale: float | None, missing: float | None, units: Units | None = None
+    ) -> Callable[[list[str]], Floats]:
+        """Finite numbers times `scale`, or times the one of `units` that a cell gives itself.
+
+        With `missing`, that stands for an empty cell.
+        """
+        seen: dict[bool, str] = {}  # a cell with no unit, and one with another than nearfar's
+
+        def parse(cell: str) -> float:
+            unit = unit_in_cell(cell) if units else ""
+            if units and unit in units:
+                value = self.parse(_WITH_UNIT.sub(r"\1", plain(cell))) * units[unit]
+                if units[unit] != 1:
+                    seen[True] = cell
+            else:
+                value = self.parse(cell, missing) * (scale or 1.0)
+                if value and math.isfinite(value) and scale is None:
+                    seen[False] = cell
+            if len(seen) > 1:
+                cause = f"{quoted(seen[False])} has no unit, beside {quoted(seen[True])}"
+                seen.pop(unit in (units or ()))
+                raise CellError(cause, "Give a unit in every cell, or in the header")
+            return value
 
         def convert(cells: list[str]) -> Floats:
-            values = self.all_plain(cells)
+            values = None if True in seen else self.all_plain(cells)
             if values is None:
-                values = each_distinct(cells, lambda cell: self.parse(cell, missing), np.float64)
-            return values * scale
+                return each_distinct(cells, parse, np.float64)
+            if scale is None and values.any():
+                seen[False] = cells[int(np.argmax(values != 0))]
+            return values * (scale or 1.0)
 
         return convert
 
@@ -132,9 +189,11 @@ class NumberStyle:
         if not text:
             raise CellError("the cell is empty", "Fill it in, or remove the row")
         try:
-            value = float(self._with_decimal_point(text.removesuffix("°")).replace("_", "?"))
+            if not re.search(r"[^\d.,' \u2019e+°-]", text):
+                text = self._with_decimal_point(text.removesuffix("°"))
+            value = float(text.replace("_", "?"))
         except ValueError:
-            fix = "Write it like -12.5, with any unit in the header"
+            fix = "Write it like -12.5, or with a unit that suits the column"
             raise CellError(f"{quoted(cell)} is not a number", fix) from None
         if not math.isfinite(value):
             raise CellError(f"{quoted(cell)} is not a finite number", "Give the real value")

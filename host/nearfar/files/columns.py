@@ -6,7 +6,8 @@ from nearfar.reports import ReadingKind
 TIME = Column(
     "time",
     "timestamp datetime t ts unix_time epoch_time elapsed elapsed_time seconds secs sec "
-    "millis milliseconds ms micros unix epoch utc date",
+    "millis milliseconds ms micros unix epoch utc "
+    "last_changed last_updated received_at recorded_at created_at uptime date",
     DURATION,
 )
 DATE = Column("date", "day")
@@ -15,11 +16,25 @@ NODE = Column(
     "node_id node_name sensor_id sensor_name sensor anchor anchor_id receiver device device_id "
     "station name id label",
 )
+ENTITY = Column("entity_id", "entity topic")
+VALUE = Column("state", "value payload reading")
+UNIT = Column("unit", "units unit_of_measurement")
+TAG = Column(
+    "tag",
+    "tag_id tag_name tag_mac tag_address beacon beacon_id beacon_name beacon_mac transmitter "
+    "target target_id asset asset_id animal animal_id mac mac_address address addr uuid "
+    "device device_id device_name",
+)
+WEAK_TAG = Column("id")
 
 X = Column("x", "x_east east easting pos_x x_pos position_x", LENGTH)
 Y = Column("y", "y_north north northing pos_y y_pos position_y", LENGTH)
 LAT = Column("lat", "latitude", ANGLE)
 LON = Column("lon", "longitude lng long", ANGLE)
+PLACE = Column(
+    "wkt",
+    "geometry geom the_geom wkt_geom coordinates coords lat_lon lat_lng gps position location",
+)
 RANGE = Column("range", "max_range sensing_range reach", LENGTH)
 NEAR_RADIUS = Column("near", "near_radius near_range", LENGTH)
 FACING = Column("facing", "heading bearing azimuth", ANGLE)

@@ -66,6 +66,13 @@ class Column:
                 return self._names.index(squash(stem)), unit or _unit_as_name(stem, self.units)
         return None
 
+    def is_called(self, heading: str) -> bool:
+        """Whether `heading` is this column's own name, not a synonym."""
+        return (self.match(heading) or (1,))[0] == 0
+
+    def places(self, headings: Sequence[str]) -> list[int]:
+        return [at for at, _ in matches(self, headings)]
+
 
 def _unit_as_name(stem: str, units: Units) -> str:
     return squash(stem) if squash(stem) in units else ""  # a time column headed "millis"

@@ -1,4 +1,4 @@
-"""The nodes file: `node,x,y` or `node,lat,lon`, and what each node can sense."""
+"""The nodes file: `node,x,y`, `node,lat,lon` or a map's points, and what each node can sense."""
 
 import math
 import warnings
@@ -9,12 +9,32 @@ import numpy as np
 
 from nearfar.arrays import Floats
 from nearfar.errors import InputError, InputWarning
-from nearfar.files.cells import closest, each_distinct, escape_name, parse_name
-from nearfar.files.columns import FACING, FOV, LAT, LON, NEAR_RADIUS, NODE, RANGE, X, Y
+from nearfar.files.capture import Convert
+from nearfar.files.cells import (
+    CellError,
+    NumberStyle,
+    check_name,
+    closest,
+    each_distinct,
+    escape_name,
+    parse_name,
+    quoted,
+)
+from nearfar.files.columns import FACING, FOV, LAT, LON, NEAR_RADIUS, NODE, PLACE, RANGE, X, Y
+from nearfar.files.degrees import degrees, has_degree_marks, is_wkt, places
+from nearfar.files.header import matches
 from nearfar.files.output import decimal, write_rows
-from nearfar.files.places import Place, check_degrees, check_latitude, check_nodes, project
+from nearfar.files.places import (
+    Place,
+    check_degrees,
+    check_latitude,
+    check_nodes,
+    degrees_under_xy,
+    project,
+)
+from nearfar.files.shapes import Shape, read_map_text, shapes_in
 from nearfar.files.table import Table
-from nearfar.files.text import MEGABYTE, Source
+from nearfar.files.text import MEGABYTE, Source, describe
 from nearfar.geography import Origin, centre, find_origin, to_lat_lon, to_xy
 from nearfar.nodes import MAX_NODES, Nodes
 
@@ -25,18 +45,25 @@ _AGREE_M = 0.05
 
 def read_nodes(path: Source, origin: Origin | None = None) -> Nodes:
     """The nodes in a file. Latitudes and longitudes become metres from `origin`, or the middle."""
-    table = Table(
-        path, (NODE, X, Y, LAT, LON, *OPTIONAL_COLUMNS), "node,x,y or node,lat,lon", MAX_BYTES
-    )
+    file, text = describe(path), read_map_text(path, MAX_BYTES)
+    if (shapes := shapes_in(text, file)) is not None:
+        return _nodes_on_a_map(shapes, origin, file)
+    known = (NODE, X, Y, LAT, LON, PLACE, *OPTIONAL_COLUMNS)
+    table = Table(path, known, "node,x,y or node,lat,lon", text=text)
     wanted = {"node": (table.need(NODE), lambda cells: each_distinct(cells, parse_name, object))}
-    geographic = table.has(LAT, LON) or (not table.has(X, Y) and (table.has(LAT) or table.has(LON)))
-    numbers = {c.name: table.number(c) for c in ((LAT, LON) if geographic else (X, Y))}
-    if geographic and table.has(X, Y):
-        numbers |= {c.name: table.number(c, math.nan) for c in (X, Y)}
+    numbers = _position_columns(table)
+    in_wkt = "place" in numbers and any(map(is_wkt, table.sample(table.need(PLACE))))
     numbers |= {
         c.name: table.number(c, empty) for c, empty in OPTIONAL_COLUMNS.items() if table.has(c)
     }
     values = table.read({**wanted, **numbers})
+    if "place" in values:
+        is_point = ~np.isnan(values["place"]).any(axis=1)
+        if not (in_wkt and is_point.any()):
+            table.require(is_point, "this row has no point", "Give the node's place")
+        values = {name: column[is_point] for name, column in values.items()}
+        table.lines = table.lines[is_point]
+        values |= _east_and_north(values.pop("place"), in_wkt, table.place())
     used = {at for at, _ in (*wanted.values(), *numbers.values())}
     absent = [column.name for column in OPTIONAL_COLUMNS if column.name not in numbers]
     for at, heading in enumerate(table.headings):
@@ -48,6 +75,52 @@ def read_nodes(path: Source, origin: Origin | None = None) -> Nodes:
         cause = f"the last row, {names[-1]!r}, is a spreadsheet's summary and no node"
         raise InputError(table.place(table.lines[-1]), cause, "Remove it")
     return make_nodes(names, values, origin, lambda row: table.place(table.lines[row]))
+
+
+def _position_columns(table: Table) -> dict[str, tuple[int, Convert]]:
+    if table.has(LAT, LON) or (not table.has(X, Y) and (table.has(LAT) or table.has(LON))):
+        both = {c.name: table.number(c, math.nan) for c in (X, Y) if table.has(X, Y)}
+        return {c.name: degrees(table, c) for c in (LAT, LON)} | both
+    if table.has(PLACE) and not (table.has(X) or table.has(Y)):
+        return {"place": (table.need(PLACE), places)}
+    if has_degree_marks(table.sample(table.need(X))):
+        return {c.name: degrees(table, c, at=table.need(axis)) for c, axis in ((LON, X), (LAT, Y))}
+    return {c.name: table.number(c) for c in (X, Y)}
+
+
+def _east_and_north(points: Floats, in_wkt: bool, place: str) -> dict[str, Floats]:
+    """Well-known text does not say whether it is in degrees or metres, but a site's size does."""
+    east, north = points.T
+    extent = np.ptp(points, axis=0).max()
+    if in_wkt and not (extent < 0.1 and np.abs(points).max() <= 180 and (points % 1).any()):
+        return {"x": east, "y": north}
+    if extent > 2:
+        cause = "as latitude and longitude, these places are over 200 km apart"
+        raise InputError(place, cause, "Check them, or give metres in the columns x and y")
+    return {"lat": north, "lon": east}
+
+
+def _nodes_on_a_map(shapes: list[Shape], origin: Origin | None, file: str) -> Nodes:
+    """Its points, with any properties that are called as a nodes file's columns are."""
+    points = [shape for shape in shapes if shape.kind == "point"]
+    if not points:
+        raise InputError(file, "it holds no points", "Mark each node with a named point")
+    names, style = [], NumberStyle(",")
+    lat, lon = np.concatenate([point.lat_lon for point in points]).T
+    columns = {"lat": lat, "lon": lon}
+    columns |= {c.name: np.full(len(points), empty) for c, empty in OPTIONAL_COLUMNS.items()}
+    for row, point in enumerate(points):
+        keys, about = list(point.properties), "name"
+        try:
+            names.append(check_name(point.name))
+            for column, empty in OPTIONAL_COLUMNS.items():
+                for at, unit in matches(column, keys)[:1]:
+                    convert = style.converter(column.units.get(unit), empty, column.units)
+                    columns[column.name][row] = convert([point.properties[about := keys[at]]])[0]
+        except CellError as error:
+            raise InputError(f"{point.place}, {quoted(about)}", error.cause, error.fix) from None
+    style.check(lambda _: file)
+    return make_nodes(names, columns, origin, lambda row: points[row].place)
 
 
 def make_nodes(
@@ -93,9 +166,16 @@ def make_nodes(
 def _positions(
     columns: Mapping[str, Floats], origin: Origin | None, place: Place
 ) -> tuple[Floats, Origin | None]:
-    if "lat" not in columns:
-        return np.column_stack([columns["x"], columns["y"]]), origin
-    lat_lon = np.column_stack([columns["lat"], columns["lon"]])
+    if "lat" in columns:
+        lat_lon = np.column_stack([columns["lat"], columns["lon"]])
+    else:
+        xy = np.column_stack([columns["x"], columns["y"]])
+        if (guessed := degrees_under_xy(xy, origin)) is None:
+            return xy, origin
+        lat_lon, columns = guessed, {}
+        cause = "x and y look like degrees, and are read as latitude {:g}, longitude {:g} and so on"
+        fix = "Call the columns lat and lon to say which is which"
+        warnings.warn(f"{place(0)}: {cause.format(*lat_lon[0])}. {fix}.", InputWarning, 2)
     check_degrees(lat_lon, place)
     if "x" in columns:
         xy = np.column_stack([columns["x"], columns["y"]])

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.arrays import Area, Floats
 from nearfar.errors import InputError, InputWarning
 from nearfar.geography import Origin, to_xy
+from nearfar.nodes import Nodes
 
 Place = Callable[[int], str]  # for messages: where the row with this index was written
 
@@ -32,6 +33,20 @@ def check_degrees(lat_lon: Floats, place: Place, fix: str = _METRES) -> None:
         swapped = abs(lat) <= 180 and abs(lon) <= 90
         cause = f"latitude {lat:g}, longitude {lon:g} is not on Earth"
         raise InputError(place(row), cause, _SWAP if swapped else fix)
+
+
+def is_near(lat_lon: Floats, origin: Origin, within_deg: float = 1.0) -> bool:
+    """Whether nine in ten of the places are."""
+    return bool((np.abs(lat_lon - origin).max(axis=1) < within_deg).mean() > 0.9)
+
+
+def degrees_under_xy(xy: Floats, origin: Origin | None) -> Floats | None:
+    """Latitudes and longitudes, if as metres `xy` would be a site under 10 cm wide, far from 0."""
+    extent, size = float(np.ptp(xy, axis=0).max()), np.abs(xy).max(axis=0)
+    if not (0 < extent < 0.1 and 5 * extent < size.max() <= 180 and size.min() <= 90):
+        return None
+    x_is_latitude = size[1] > 90 or (origin is not None and is_near(xy, origin))
+    return xy if x_is_latitude else xy[:, ::-1]
 
 
 def check_latitude(origin: Origin, place: Place) -> None:
@@ -75,6 +90,22 @@ def check_nodes(xy: Floats, names: Sequence[str], origin: Origin | None, place: 
                 f"the rest (most are within {usual_m:.3g} m)"
             )
             _warn(place(row), cause, "Check its coordinates")
+
+
+def check_area(nodes: Nodes, area: Area | None, place: str) -> None:
+    """Point out nodes that cannot sense the area, or lie far more outside it than the others."""
+    if area is None:
+        return
+    low, high = np.reshape(area, (2, 2))
+    outside_m = np.hypot(*(nodes.xy - np.clip(nodes.xy, low, high)).T)
+    usual_m = max(
+        float(np.hypot(*(high - low))) / 4, 3 * float(np.quantile(outside_m, 0.5, method="lower"))
+    )
+    far = np.flatnonzero(outside_m > np.minimum(nodes.range_m, usual_m))
+    if len(far):
+        listed = ", ".join(f"{nodes.names[at]!r} is {outside_m[at]:,.1f} m" for at in far[:5])
+        more = f", and {len(far) - 5:,} more are too" * (len(far) > 5)
+        _warn(place, f"node {listed} outside the area{more}", "Check its coordinates, or the area")
 
 
 def _warn(place: str, cause: str, fix: str) -> None:

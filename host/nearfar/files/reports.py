@@ -1,175 +1,151 @@
 """Bits and readings files: a row for each report, or a column for each node."""
 
 import math
-import re
-import warnings
 from collections.abc import Iterator, Sequence
-from typing import TextIO
+from typing import TextIO, TypedDict, Unpack
 
 import numpy as np
 
 from nearfar.arrays import Floats
-from nearfar.errors import InputError, InputWarning
-from nearfar.files.cells import CellError, each_distinct, escape_name, quoted
-from nearfar.files.columns import DATE, NEAR, NODE, READINGS, SIGN, TIME, WINDOW
-from nearfar.files.header import split_unit
+from nearfar.errors import InputError
+from nearfar.files.cells import escape_name
+from nearfar.files.changes import hold_signs, logs_only_changes
+from nearfar.files.columns import (
+    DATE,
+    ENTITY,
+    NEAR,
+    NODE,
+    READINGS,
+    SIGN,
+    TAG,
+    TIME,
+    UNIT,
+    VALUE,
+    WINDOW,
+)
+from nearfar.files.layouts import read_any_layout
+from nearfar.files.log import Log
+from nearfar.files.log_table import LogTable
 from nearfar.files.names import NodeNames
+from nearfar.files.naming import Naming
 from nearfar.files.output import decimal, write_rows
-from nearfar.files.signs import NEAR_TEXT, SIGN_TEXT, SignColumn, flag_in_cell
+from nearfar.files.signs import NEAR_TEXT, SIGN_TEXT
 from nearfar.files.table import Table
+from nearfar.files.tags import choose_tag
 from nearfar.files.text import Source
-from nearfar.files.times import TimeColumn
+from nearfar.files.timeline import mend_node_clocks, mend_times
+from nearfar.files.values import doubts, leave_out_false_readings
 from nearfar.nodes import Nodes
-from nearfar.reports import NEAR_UNKNOWN, NO_DATA, Bits, ReadingKind, Readings
+from nearfar.reports import NEAR_UNKNOWN, NO_DATA, Bits, Readings
 
 BITS_HEADER = ("time", "node", "sign", "near", "window")
-MAX_WINDOW_S = 600
+_COLUMNS = (TIME, NODE, SIGN, NEAR, *READINGS.values(), TAG, ENTITY, VALUE, UNIT, WINDOW, DATE)
 _WRITE_ROWS = 50_000
 
 
-def read_reports(path: Source, nodes: Nodes) -> Bits | Readings:
-    """The bits or the readings in a file, whichever it holds."""
-    return _read(_open(path), NodeNames(nodes), prefer_bits=True)
+class LogOptions(TypedDict, total=False):
+    columns: Naming | None
+    tag: str | None
+    hold_s: float | None
+
+
+def read_reports(path: Source, nodes: Nodes, **options: Unpack[LogOptions]) -> Bits | Readings:
+    """The bits or the readings in a file, whichever it holds.
+
+    `columns` maps nearfar's names to the file's headings, or lists a name for every column.
+    `tag` reads only that tag. `hold_s` is how long a sign holds until the node's next; by default
+    signs hold only in a file that has nothing but changes.
+    """
+    return _read(path, nodes, None, **options)[1]
 
 
 def read_bits(path: Source, nodes: Nodes) -> Bits:
-    table = _open(path)
-    reports = _read(table, NodeNames(nodes), prefer_bits=True)
-    if not isinstance(reports, Bits):
-        cause = f"there is no column 'sign': these are {reports.kind} readings"
-        raise InputError(table.place(), cause, "Make bits of them with `nearfar detect`")
+    reports = _read(path, nodes, Bits)[1]
+    assert isinstance(reports, Bits)
     return reports
 
 
-def read_readings(path: Source, nodes: Nodes) -> Readings:
-    return _readings(path, NodeNames(nodes))
+def read_readings(path: Source, nodes: Nodes, **options: Unpack[LogOptions]) -> Readings:
+    return read_named_readings(path, nodes, **options)[1]
 
 
-def read_named_readings(path: Source) -> tuple[tuple[str, ...], Readings]:
-    """Readings with no nodes file, and the names that their `node` indexes."""
-    names = NodeNames(None)
-    readings = _readings(path, names)
-    return tuple(names.index), readings
+def read_named_readings(
+    path: Source, nodes: Nodes | None = None, **options: Unpack[LogOptions]
+) -> tuple[tuple[str, ...], Readings]:
+    """Readings, which need no nodes file, and the names that their `node` indexes."""
+    names, readings = _read(path, nodes, Readings, **options)
+    assert isinstance(readings, Readings)
+    return names, readings
 
 
-def _readings(path: Source, names: NodeNames) -> Readings:
-    table = _open(path)
-    reports = _read(table, names, prefer_bits=False)
-    if not isinstance(reports, Readings):
+def _read(
+    path: Source,
+    nodes: Nodes | None,
+    expected: type | None,
+    columns: Naming | None = None,
+    tag: str | None = None,
+    hold_s: float | None = None,
+) -> tuple[tuple[str, ...], Bits | Readings]:
+    if hold_s is not None and not 0 <= hold_s < math.inf:
+        raise InputError("hold_s", f"it is {hold_s}", "Give seconds from 0 up")
+    table = Table(path, _COLUMNS, "time,node,sign or time,node,range", naming=columns)
+    source = LogTable(table, NodeNames(nodes), signs=expected is not Readings)
+    log, kind = read_any_layout(source)
+    if expected is Readings and kind == "sign":
         raise table.lacks(*READINGS)
-    return reports
-
-
-def _open(path: Source) -> Table:
-    columns = (TIME, NODE, SIGN, NEAR, *READINGS.values())
-    return Table(path, columns, "time,node,sign or time,node,range")
-
-
-def _read(table: Table, names: NodeNames, prefer_bits: bool) -> Bits | Readings:
-    times = TimeColumn(table)
-    kinds = [kind for kind, column in READINGS.items() if table.has(column)]
-    if not table.has(SIGN) and not kinds:
-        return _column_per_node(table, times, names)
-    wanted = times.wanted | {NODE: (table.need(NODE), names.convert)}
-    if table.has(SIGN) and (prefer_bits or not kinds):
-        signs = SignColumn()
-        wanted[SIGN] = (table.need(SIGN), signs.convert)
-        if table.has(NEAR):
-            wanted[NEAR] = (table.need(NEAR), lambda c: each_distinct(c, flag_in_cell, np.int8))
-        if table.has(WINDOW):
-            wanted[WINDOW] = table.number(WINDOW, 0.0)
-        values = table.read(wanted)
-        if table.has(WINDOW):
-            right = (values[WINDOW] >= 0) & (values[WINDOW] <= MAX_WINDOW_S)
-            table.require(right, f"the window is not 0 to {MAX_WINDOW_S} s", "Give it in seconds")
-        else:  # a window column is nearfar's own, and so are the signs beside it
-            signs.check(table.place())
-        values[TIME] = times.seconds(values)
-        keep = table.leave_out(values[SIGN] == NO_DATA, "sign")
-        kept = {column: array[keep] for column, array in values.items()}
-        near, window_s = kept.get(NEAR, NEAR_UNKNOWN), kept.get(WINDOW, 0.0)
-        return Bits(kept[TIME], kept[NODE], kept[SIGN], near, window_s)
-    kind = kinds[0]
-    if len(kinds) > 1:
-        cause = f"there are columns of {' and '.join(kinds)}, and {kind} is used"
-        warnings.warn(f"{table.place()}: {cause}. Remove it to use another.", InputWarning, 2)
-    values = table.read(wanted | {kind: table.number(READINGS[kind], math.nan)})
-    time_s = times.seconds(values)
-    keep = table.leave_out(np.isnan(values[kind]), kind)
-    if kind == "rssi" and np.median(values[kind][keep]) > 20:
-        cause = "rssi is far above 0 dBm, and larger is taken as closer"
-        warnings.warn(f"{table.place()}: {cause}. Check for lost minus signs.", InputWarning, 2)
-    return Readings(time_s[keep], values[NODE][keep], values[kind][keep], kind)
-
-
-def _column_per_node(table: Table, times: TimeColumn, names: NodeNames) -> Bits | Readings:
-    if table.has(NODE):
-        raise table.lacks("sign", *READINGS)
-    others = {table.find(TIME), table.find(DATE)}
-    found = {
-        at: _node_heading(heading, names)
-        for at, heading in enumerate(table.headings)
-        if heading and at not in others
-    }
-    columns = {at: meaning for at, meaning in found.items() if meaning}
-    if any(kind for _, kind, _ in columns.values()):
-        columns = {at: meaning for at, meaning in columns.items() if meaning[1]}
-    if not columns:
-        raise table.lacks("node")
-    kinds = {kind for _, kind, _ in columns.values()}
-    try:
-        numbers = np.array([names.number(name) for name, _, _ in columns.values()])
-    except CellError as error:
-        raise InputError(table.place(), error.cause, error.fix) from None
-    if len(kinds) > 1 or len(set(numbers.tolist())) < len(numbers):
-        cause = "a node has two columns, or the columns hold different kinds of reading"
-        raise InputError(table.place(), cause, "Keep one column for each node, all of one kind")
-    if ignored := [table.headings[at] for at in found if at not in columns]:
-        cause = f"no node's reports are in {quoted(', '.join(ignored), 100)}"
-        warnings.warn(f"{table.place()}: {cause}, so that is ignored.", InputWarning, 2)
-    kind = kinds.pop()
-    signs = SignColumn(
-        "; for readings, put the unit in each heading, like 'gate (m)' or 'gate (dBm)'"
+    if expected is Bits and kind != "sign":
+        cause = f"there is no column 'sign': these are {kind} readings"
+        raise InputError(table.place(), cause, "Make bits of them with `nearfar detect`")
+    choose_tag(log, tag)
+    own = WINDOW.name in log.more  # nearfar wrote it: on one clock, and with every report
+    if not own:
+        mend_node_clocks(log)
+    mend_times(log, source.times.clock)
+    if kind == "sign":
+        _complete_signs(log, 0.0 if own and hold_s is None else hold_s)
+    else:
+        leave_out_false_readings(log, kind)
+        for doubt in doubts(log, kind, nodes):
+            log.warn(0, doubt)
+    log.label(log.tag, log.tags)  # frees the series
+    tags, of_tag = log.tags, 0 if log.tag is None else log.tag
+    if kind != "sign":
+        return tuple(log.names), Readings(
+            log.time_s, log.node, log.value, kind, tag=of_tag, tags=tags
+        )
+    near, window_s = log.more.get(NEAR.name, NEAR_UNKNOWN), log.more.get(WINDOW.name, 0.0)
+    return tuple(log.names), Bits(
+        log.time_s, log.node, log.value, near, window_s, tag=of_tag, tags=tags
     )
-    values = table.read(
-        times.wanted
-        | {
-            at: (at, table.numbers.converter(scale, math.nan) if kind else signs.convert)
-            for at, (_, _, scale) in columns.items()
-        }
-    )
-    signs.check(table.place())
-    matrix = np.column_stack([values[at] for at in columns])
-    row, column = np.nonzero(~np.isnan(matrix) if kind else matrix != NO_DATA)
-    if not len(row):
-        raise InputError(table.place(), "every node's column is empty", "Fill them")
-    reports = times.seconds(values)[row], numbers[column], matrix[row, column]
-    return Readings(*reports, kind) if kind else Bits(*reports)
 
 
-def _node_heading(heading: str, names: NodeNames) -> tuple[str, ReadingKind | None, float] | None:
-    """Node, kind (None: signs) and scale, for "gate", "gate (cm)", "gate_rssi" or "rssi gate"."""
-    if heading not in names.index:
-        for kind in ("range", "radial_speed", "level", "rssi"):  # "dB" alone is a level
-            column = READINGS[kind]
-            stem, unit = split_unit(heading, column.units)
-            name = re.sub(rf"(?i)^{kind}[ _.:]|[ _.:]{kind}$", "", stem)
-            right_unit = unit in column.units or (name != stem and not unit)
-            if right_unit and name and names.knows(name):
-                return name, kind, column.units.get(unit, 1.0)
-    name = heading.removeprefix("'") if heading.removeprefix("'") in names.index else heading
-    return (name, None, 1.0) if names.knows(name) else None
+def _complete_signs(log: Log, hold_s: float | None) -> None:
+    if (log.value == NO_DATA).all():
+        raise InputError(log.place(0), "every row's sign is empty", "Fill that column")
+    if hold_s is None and logs_only_changes(log):
+        cause = "signs are logged only when they change, so each is held until the node's next"
+        log.warn(0, f"{cause}. If they are not, give --hold-s 0")
+        hold_signs(log, None)
+    elif hold_s:
+        hold_signs(log, hold_s)
+    else:
+        log.leave_out(log.value == NO_DATA, "no sign")
 
 
 def write_bits(stream: TextIO, bits: Bits, names: Sequence[str]) -> None:
-    """Write a bits file, with `near` and `window` columns if they say anything."""
+    """Write a bits file, with `near`, `window` and `tag` columns if they say anything."""
     only_zeros_and_ones = np.unique(bits.sign).tolist() == [0, 1]  # `window` marks them as ours
     if bits.window_s.any() or only_zeros_and_ones:
         width = 5
     else:
         width = 3 if (bits.near == NEAR_UNKNOWN).all() else 4
     rows = _rows(bits, [escape_name(name) for name in names])
-    write_rows(stream, BITS_HEADER[:width], (row[:width] for row in rows))
+    if not bits.tags:
+        write_rows(stream, BITS_HEADER[:width], (row[:width] for row in rows))
+        return
+    tags = map([escape_name(tag) for tag in bits.tags].__getitem__, bits.tag.data)
+    tagged = ((*row[:width], tag) for row, tag in zip(rows, tags, strict=True))
+    write_rows(stream, (*BITS_HEADER[:width], "tag"), tagged)
 
 
 def _rows(bits: Bits, names: Sequence[str]) -> Iterator[tuple[str, ...]]:

@@ -13,6 +13,9 @@ from nearfar.reports import CLOSER, FARTHER, NEAR_UNKNOWN, NO_DATA, NOTHING, STE
 SIGN_TEXT = {CLOSER: "1", FARTHER: "-1", STEADY: "0", NOTHING: "none"}
 NEAR_TEXT = {1: "1", 0: "0", NEAR_UNKNOWN: ""}
 
+BLANK = 4  # an empty cell, until `SignColumn.settle`
+_NA = 5
+_ESPHOME_WORDS = {"approaching", "away", "stationary"}
 _SIGNS = {
     word: sign
     for sign, words in (
@@ -37,7 +40,7 @@ def _word(cell: str) -> str:
 
 
 class SignColumn:
-    """Converts a file's signs (NO_DATA for an empty cell), and remembers how they were spelt."""
+    """Converts a file's signs and remembers how they were spelt, for `check` and `settle`."""
 
     def __init__(self, hint: str = "") -> None:
         self._hint = hint
@@ -51,10 +54,16 @@ class SignColumn:
         if text in _SIGNS:
             self._words.add(text)
             return _SIGNS[text]
-        if text in MISSING:
-            return NO_DATA
+        if text in MISSING or plain(cell) in MISSING:
+            return {"": BLANK, "na": _NA}.get(text, NO_DATA)
         fix = f"Use 1 (closer), -1 (farther), 0 or none{self._hint}"
         raise CellError(f"{quoted(cell)} is not a sign", fix)
+
+    def settle(self, codes: Codes) -> Codes:
+        """Signs or NO_DATA. "NA" is no data, except beside ESPHome's words: there it is nobody."""
+        codes[codes == _NA] = NOTHING if self._words & _ESPHOME_WORDS else NO_DATA
+        codes[codes == BLANK] = NO_DATA
+        return codes
 
     def check(self, place: str) -> None:
         """Refuse spellings that could mean two things."""
@@ -67,11 +76,15 @@ class SignColumn:
             raise InputError(place, cause, "Write -1, or leave the cell empty")
 
 
+def is_sign_word(cell: str) -> bool:
+    return _word(cell) in _SIGNS
+
+
 def flag_in_cell(cell: str) -> int:
     text = _word(cell)
     if text in _FLAGS:
         return _FLAGS[text]
-    if text in MISSING:
+    if text in MISSING or plain(cell) in MISSING:
         return NEAR_UNKNOWN
     raise CellError(f"{quoted(cell)} is not a near flag", "Use 1 or 0, or leave it empty")
 

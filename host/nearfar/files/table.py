@@ -7,7 +7,7 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TypeVar
 
@@ -15,8 +15,11 @@ import numpy as np
 
 from nearfar.arrays import Flags, Indices
 from nearfar.errors import InputError, InputWarning
+from nearfar.files.capture import STAMP, Convert, ends_mid_line, is_stamped, status_lines
 from nearfar.files.cells import CellError, NumberStyle, closest, quoted
+from nearfar.files.columns import TIME
 from nearfar.files.header import REMARKS, Column, matches, plain_unit
+from nearfar.files.naming import Naming, locate, renamed
 from nearfar.files.text import MEGABYTE, Source, describe, read_text
 
 MAX_BYTES = 500 * MEGABYTE
@@ -29,27 +32,46 @@ _BLOCK_CHARACTERS = 1 << 18
 _SURE_HEADER = 3  # a line that names this many columns ends the search
 _END_HEADINGS = 60  # a very wide line is judged by this many at each end
 _SEPARATORS = ",;\t| "
+_SAMPLE_LINES = 200
 
-Convert = Callable[[list[str]], np.ndarray]
 _Block = tuple[Indices, list[str]]  # each row's line, and the cells row after row
 _Key = TypeVar("_Key", bound=Hashable)
 
 
 class Table:
-    """A file whose header is the line, among the first, that names most of `columns`."""
+    """A file whose header is the line, among the first, that names most of `columns`.
+
+    `naming` overrules the header, or stands in for one. `text` spares reading the file.
+    """
 
     def __init__(
-        self, path: Source, columns: Sequence[Column], example: str, max_bytes: int = MAX_BYTES
+        self,
+        path: Source,
+        columns: Sequence[Column],
+        example: str,
+        *,
+        naming: Naming | None = None,
+        text: str | None = None,
     ) -> None:
         self.file = describe(path)
         self.lines: Indices = np.empty(0, dtype=np.intp)  # of the rows read
         self._example = example
         self._found: dict[Column, list[tuple[int, str]]] = {}
-        self._text = read_text(path, max_bytes)
+        self._text = read_text(path, MAX_BYTES) if text is None else text
+        self._columns, self._naming = columns, naming or {}
+        self._stamped = is_stamped(self._text)
+        self.time_is_stamp = False
+        self._sample: list[list[str]] | None = None
         line_count = self._text.count("\n")
         if line_count > MAX_LINES:
             raise InputError(self.file, f"it has over {MAX_LINES:,} lines", "Split it")
-        self._find_header(columns)
+        if isinstance(self._naming, Mapping):
+            self._find_header(self._naming)
+        else:
+            self._find_first_row(list(self._naming))
+        if self._stamped and TIME in columns and not matches(TIME, self.headings):
+            self.time_is_stamp = True
+            self.headings.insert(0, TIME.name)
         if len(self.headings) > MAX_COLUMNS:
             raise InputError(self.place(), f"there are over {MAX_COLUMNS:,} columns", "Split it")
         if line_count * len(self.headings) > MAX_CELLS:
@@ -57,29 +79,92 @@ class Table:
         self._take_units_row(columns)
         self.numbers = NumberStyle(self._separator)
 
-    def _find_header(self, columns: Sequence[Column]) -> None:
-        best, start = (0.0, 0), 0
+    def _top_lines(self) -> Iterator[tuple[int, int, str]]:
+        """Each one's number, where the next starts, and its text without a terminal's stamp."""
+        start = 0
         for number, line in enumerate(islice(self._lines_from(0), MAX_TITLE_LINES + 1), 1):
             start += len(line) + 1
+            yield number, start, STAMP.sub("", line) if self._stamped else line
+
+    def _find_header(self, names: Mapping[str, str]) -> None:
+        best, columns = (0.0, 0), self._columns
+        for number, start, line in self._top_lines():
             for separator in _SEPARATORS:
-                headings = _split(line, separator)
+                written = _split(line, separator)
+                headings = renamed(written, names, columns) if names else written
                 ends = headings[:_END_HEADINGS] + headings[_END_HEADINGS:][-_END_HEADINGS:]
-                named = sum(bool(matches(column, ends)) for column in columns)
+                named = len({at for column in columns for at in column.places(ends)[:1]})
+                if names:
+                    named += sum(locate(each, written) is not None for each in names.values())
                 if not named or len(headings) < 2:
                     continue
                 # A title is words between spaces too, so spaces must make the better case.
                 fit = (named - 1.5, -len(headings)) if separator == " " else (named, len(headings))
                 if not best[1] or fit > best:
                     best, self.headings, self._separator = fit, headings, separator
+                    own_headings = written
                     self._header_text, self._header_line, self._start = line, number, start
             if best[0] >= _SURE_HEADER:
                 break
         if not best[1]:
             first = self._text[:1000].strip().partition("\n")[0]
             cause = f"there is no header that names the columns: the file starts {quoted(first)}"
-            fix = f"Save it as CSV under a line like {self._example}"
+            fix = f"Save it as CSV under a line like {self._example}{self._or_name_them()}"
             raise InputError(f"{self.file}, line 1", cause, fix)
         self._first_line = self._header_line + 1
+        for heading in names.values():
+            if locate(heading, own_headings) is None:
+                among = quoted(", ".join(own_headings), 100)
+                cause = f"there is no column {quoted(heading)} among {among}"
+                raise InputError(self.place(), cause, "Write --columns as NAME=HEADING")
+
+    def _find_first_row(self, names: list[str]) -> None:
+        """The first line with a cell for each name, and a digit where the time is."""
+        time_at = next(iter(TIME.places(names)), None)
+        line_start = 0
+        for number, next_start, line in self._top_lines():
+            for separator in ";\t|, ":
+                cells = line.split() if separator == " " else _split(line, separator)
+                if len(cells) != len(names) and len(_trimmed(cells)) != len(names):
+                    continue
+                if any(
+                    re.match(r"[-+.]?\d", c)
+                    for c in (cells if time_at is None else [cells[time_at]])
+                ):
+                    self.headings, self._separator, self._header_text = names, separator, ""
+                    self._header_line = self._first_line = number
+                    self._start = line_start
+                    return
+            line_start = next_start
+        cause = f"no row has the {len(names)} cells that --columns names"
+        raise InputError(self.file, cause, "Name every column in order, with - for one to skip")
+
+    def _or_name_them(self) -> str:
+        return ", or name the columns with --columns" * (TIME in self._columns)
+
+    def is_named(self, column: Column) -> bool:
+        """Whether `naming` has it."""
+        return any(column.match(name) for name in self._naming)
+
+    def check_naming(self) -> None:
+        """Refuse a name in `naming` that is no column's."""
+        for name in self._naming if isinstance(self._naming, Mapping) else ():
+            if not any(column.match(name) for column in self._columns):
+                known = ", ".join(dict.fromkeys(column.name for column in self._columns))
+                raise InputError("--columns", f"{quoted(name)} is not known", f"Use {known}")
+
+    def sample(self, at: int) -> list[str]:
+        """A column's cells in the first lines, to tell what it holds."""
+        if self._sample is None:
+            lines = islice(self._lines_from(self._start), _SAMPLE_LINES)
+            rows = (_split(self._unstamped(line), self._separator) for line in lines)
+            self._sample = [row for row in rows if len(row) >= len(self.headings)]
+        return [row[at] for row in self._sample]
+
+    def _unstamped(self, text: str) -> str:
+        if not self._stamped:
+            return text
+        return STAMP.sub(rf"\1{self._separator}" if self.time_is_stamp else "", text)
 
     def _lines_from(self, start: int) -> Iterator[str]:
         while start < len(self._text):
@@ -99,7 +184,7 @@ class Table:
     def _take_units_row(self, columns: Sequence[Column]) -> None:
         """Fold a row of units under the header into the headings."""
         line = next(self._lines_from(self._start), "")
-        units = [plain_unit(cell) for cell in _split(line, self._separator)]
+        units = [plain_unit(cell) for cell in _split(self._unstamped(line), self._separator)]
         measured = {
             at: column
             for column in columns
@@ -148,7 +233,7 @@ class Table:
 
     def lacks(self, *names: str) -> InputError:
         """The error for a header with none of the columns `names`."""
-        fix = f"The header should be like {self._example}"
+        fix = f"The header should be like {self._example}{self._or_name_them()}"
         for name in names:
             if misspelt := closest(name, self.headings, 0.74):
                 fix = f"Rename {quoted(misspelt)} to {name!r} if that is what it holds"
@@ -168,63 +253,129 @@ class Table:
 
     def number(self, column: Column, missing: float | None = None) -> tuple[int, Convert]:
         """For `read`: `column` in nearfar's unit. Empty cells are errors, or give `missing`."""
-        return self.need(column), self.numbers.converter(self.scale(column) or 1.0, missing)
+        return self.need(column), self.numbers.converter(self.scale(column), missing, column.units)
 
     def read(self, wanted: Mapping[_Key, tuple[int, Convert]]) -> dict[_Key, np.ndarray]:
-        """Convert the column at each position, in one pass."""
-        parts: dict[_Key, list[np.ndarray]] = {key: [] for key in wanted}
-        line_parts = []
-        for lines, cells in self._blocks():
-            line_parts.append(lines)
-            for key, (at, convert) in wanted.items():
+        """Convert the column at each position, in one pass. A table is read once."""
+        blocks = (self._rows(*block) for block in self._blocks(len(self._text)))
+        return self._joined(self._convert(rows, wanted) for rows in blocks)
+
+    def read_log(
+        self, wanted: Mapping[_Key, tuple[int, Convert]], fewest: int
+    ) -> dict[_Key, np.ndarray]:
+        """As `read`, but status lines and a cut last line are left out, and counted in a warning.
+
+        The first of `wanted` is the time. A row of data has `fewest` cells or more.
+        """
+        text, width = self._text, len(self.headings)
+        cut = ends_mid_line(text, self._separator) and text.rfind("\n") > self._start
+        last = text.count("\n") + 1, text[text.rfind("\n") + 1 :]
+        strays: list[tuple[int, str]] = []  # the first few lines and their text
+        stray_count = like_rows = kept = 0
+        refusal: InputError | None = None
+
+        def parts() -> Iterator[tuple[Indices, dict[_Key, np.ndarray]]]:
+            nonlocal stray_count, like_rows, kept, refusal
+            for block, line in self._blocks(text.rfind("\n") if cut else len(text)):
                 try:
-                    parts[key].append(convert(cells[at :: len(self.headings) + 1]))
-                except CellError as error:
-                    place = f"{self.place(lines[error.row])}, column {quoted(self.headings[at])}"
-                    raise InputError(place, error.cause, error.fix) from None
-        if not line_parts:
+                    part = self._convert(self._rows(block, line, fewest), wanted)
+                except InputError as error:
+                    refusal = refusal or error
+                    lines, rows = self._csv_rows(block, line)
+                    status = status_lines(rows, list(wanted.values()), width, fewest)
+                    odd, data = np.flatnonzero(status), np.flatnonzero(np.logical_not(status))
+                    strays.extend((lines[at], self._separator.join(rows[at])) for at in odd[:1])
+                    stray_count += len(odd)
+                    like_rows += sum(len(rows[at]) == width for at in odd)
+                    good = self._padded([lines[at] for at in data], [rows[at] for at in data])
+                    part = self._convert(good, wanted)
+                kept += len(part[0])
+                yield part
+            if refusal and (like_rows > kept or not kept):  # then it is the rows that are wrong
+                raise refusal
+
+        values = self._joined(parts())
+        if stray_count or cut:
+            line, said = strays[0] if strays else last
+            cause = f"{quoted(said)} is {'no row of data' if strays else 'cut short'}"
+            more = stray_count + cut - 1
+            lines = f"this line and {more:,} more are" if more else "this line is"
+            warnings.warn(f"{self.place(line)}: {cause}, so {lines} left out.", InputWarning, 2)
+        return values
+
+    def _convert(
+        self, block: _Block, wanted: Mapping[_Key, tuple[int, Convert]]
+    ) -> tuple[Indices, dict[_Key, np.ndarray]]:
+        lines, cells = block
+        values = {}
+        for key, (at, convert) in wanted.items() if cells else ():
+            try:
+                values[key] = convert(cells[at :: len(self.headings) + 1])
+            except CellError as error:
+                place = f"{self.place(lines[error.row])}, column {quoted(self.headings[at])}"
+                raise InputError(place, error.cause, error.fix) from None
+        return lines, values
+
+    def _joined(
+        self, parts: Iterable[tuple[Indices, dict[_Key, np.ndarray]]]
+    ) -> dict[_Key, np.ndarray]:
+        # Filled in place: pieces joined at the end would need twice the memory.
+        room, count = self._text.count("\n") + 1, 0
+        self.lines = np.empty(room, dtype=np.int32)
+        columns: dict[_Key, np.ndarray] = {}
+        for lines, values in parts:
+            rows = slice(count, count := count + len(lines))
+            self.lines[rows] = lines
+            for key, part in values.items():
+                if key not in columns:
+                    columns[key] = np.empty((room, *part.shape[1:]), part.dtype)
+                columns[key][rows] = part
+        if not count:
             raise InputError(self.place(), "there is a header but no rows", "Add the data under it")
-        self.lines = np.concatenate(line_parts)
-        self.numbers.check(self._place_of)
-        return {key: np.concatenate(parts.pop(key)) for key in wanted}
+        self.check_numbers()
+        self.lines, self._text = self.lines[:count], ""
+        return {key: column[:count] for key, column in columns.items()}
+
+    def check_numbers(self) -> None:
+        self.numbers.check(self._place_of if self._text else lambda _: self.file)
 
     def require(self, right: Flags, cause: str, fix: str) -> None:
         """Refuse the first row that is not `right`."""
         if not right.all():
             raise InputError(self.place(self.lines[np.argmin(right)]), cause, fix)
 
-    def leave_out(self, empty: Flags, what: str) -> Flags:
-        """The rows to keep. Says so if some are `empty`, and refuses a file where all are."""
-        if empty.all():
-            raise InputError(self.place(), f"every row's {what} is empty", "Fill that column")
-        if empty.any():
-            place, count = self.place(self.lines[np.argmax(empty)]), int(empty.sum())
-            rows = "this row is" if count == 1 else f"this row and {count - 1:,} more are"
-            warnings.warn(f"{place}: no {what}, so {rows} left out.", InputWarning, 2)
-        return ~empty
-
-    def _blocks(self) -> Iterator[_Block]:
-        """Rows of one cell more than the header: the last stands for the line's end."""
-        separator, stride = self._separator, len(self.headings) + 1
+    def _blocks(self, stop: int) -> Iterator[tuple[str, int]]:
+        """Whole lines up to `stop`, those with no data emptied, and the first one's number."""
+        separator, header = self._separator, re.escape(self._header_text)
+        stamp = f"[-0-9:. T]+[{separator}]" * self.time_is_stamp
         # Bare separators, comments, code fences, and the header again where files were joined.
-        no_data = rf"[ \t\xa0\"{separator}-]*|#(?: .*)?|```.*|{re.escape(self._header_text)}"
+        no_data = rf"[ \t\xa0\"{separator}-]*|#(?: .*)?|```.*|{stamp}(?:{header})?|{header}"
         noise = re.compile(rf"\n(?:{no_data})(?=\n)")
         start, line = self._start, self._first_line
-        while start < len(self._text):
-            end = self._block_end(start)
-            block = noise.sub("\n", f"\n{self._text[start:end]}\n")[1:]
-            count = block.count("\n")
+        while start < stop:
+            end = min(self._block_end(start), stop)
+            block = noise.sub("\n", f"\n{self._unstamped(self._text[start:end])}\n")[1:]
             if separator == " ":
                 block = "\n".join(row.strip(" ") for row in block.split("\n"))
-            plain = block.rstrip("\n") + "\n"
-            rows = plain.count("\n")
-            cells = plain.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
-            even = len(cells) == rows * stride and cells[stride - 1 :: stride].count("\n") == rows
-            if even and '"' not in block and not (separator == " " and "  " in block):
-                yield np.arange(line, line + rows), cells
-            elif not block.isspace():
-                yield self._uneven_block(block, line)
-            start, line = end + 1, line + count
+            if not block.isspace():
+                yield block, line
+            start, line = end + 1, line + block.count("\n")
+
+    def _rows(self, block: str, line: int, fewest: int = 0) -> _Block:
+        """Rows of one cell more than the header: the last stands for the line's end."""
+        separator, stride = self._separator, len(self.headings) + 1
+        plain = block.rstrip("\n") + "\n"
+        count = plain.count("\n")
+        cells = plain.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
+        even = len(cells) == count * stride and cells[stride - 1 :: stride].count("\n") == count
+        if even and '"' not in block and not (separator == " " and "  " in block):
+            return np.arange(line, line + count), cells
+        lines, rows = self._csv_rows(block, line)
+        for number, row in zip(lines, rows, strict=True):
+            if len(row) < fewest:
+                cause = f"the row has {len(row)} cells and the header {stride - 1}"
+                raise InputError(self.place(number), cause, "Fill in the others")
+        return self._padded(lines, rows)
 
     def _block_end(self, start: int) -> int:
         """A line's end that is outside quotes, unless a stray one keeps their count odd."""
@@ -237,33 +388,41 @@ class Table:
             quotes += text.count('"', closing, end)
         return end
 
-    def _uneven_block(self, block: str, first_line: int) -> _Block:
-        width = len(self.headings)
+    def _csv_rows(self, block: str, first_line: int) -> tuple[list[int], list[list[str]]]:
         block = re.sub(rf'" +(?=[\n{self._separator.strip()}])', '"', block)
         reader = csv.reader(
             io.StringIO(block), delimiter=self._separator, skipinitialspace=True, strict=True
         )
-        lines: list[int] = []
-        cells: list[str] = []
-        line = first_line
+        lines, rows, line = [], [], first_line
         try:
             for row in reader:
-                if len(row) > width and "".join(row[width:]).strip():
-                    raise InputError(
-                        self.place(line),
-                        f"the row has {len(row)} cells and the header {width}",
-                        f"Put quotes round cells that hold {self._separator!r}, and write "
-                        "decimals with a point",
-                    )
                 if row:
                     lines.append(line)
-                    cells += row[:width]
-                    cells += [""] * (width + 1 - min(width, len(row)))
+                    rows.append(row)
                 line = first_line + reader.line_num
         except csv.Error:
             cause = "a quotation mark is not closed at the end of its cell"
             raise InputError(self.place(line), cause, "Close it or remove it") from None
+        return lines, rows
+
+    def _padded(self, lines: list[int], rows: list[list[str]]) -> _Block:
+        width = len(self.headings)
+        cells: list[str] = []
+        for line, row in zip(lines, rows, strict=True):
+            if len(row) > width and "".join(row[width:]).strip():
+                raise InputError(
+                    self.place(line),
+                    f"the row has {len(row)} cells and the header {width}",
+                    f"Put quotes round cells that hold {self._separator!r}, and write "
+                    "decimals with a point",
+                )
+            cells += row[:width]
+            cells += [""] * (width + 1 - min(width, len(row)))
         return np.array(lines, dtype=np.intp), cells
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[:-1] if cells and not cells[-1] else cells
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -6,6 +6,7 @@ import io
 import locale
 import os
 import re
+import shlex
 import sys
 import unicodedata
 import warnings
@@ -30,11 +31,23 @@ _NOT_TEXT = {
     b"SQLite format": "a database",
     b"%PDF": "a PDF",
     b"{\\rtf": "rich text",
-    b"RIFF": "a sound file",
     b"\x89PNG": "a picture",
     b"\xfd7zXZ": "an xz archive",
     b"BZh9": "a bzip2 archive",
 }
+_SOUND = re.compile(rb"RIF[FX]|RF64|FORM....AIF|fLaC|OggS|ID3[\x02-\x04]|caff\0", re.DOTALL)
+_PACKED_SOUND = {  # what phones and cameras record, and libsndfile does not read
+    rb"\0...ftypM4[ABP]": "M4A (AAC) sound, as in a phone's voice memo",
+    rb"\0...ftyp3g": "a 3GP recording",
+    rb"\0...ftypqt": "a QuickTime (MOV) recording",
+    rb"\0...ftyp(?!hei|mif|avif)": "an MP4 or M4A recording",
+    rb"\xff[\xf0\xf1\xf8\xf9]": "AAC sound",
+    rb"#!AMR": "AMR sound",
+    rb"\x1a\x45\xdf\xa3": "a WebM or Matroska recording",
+    rb"\x30\x26\xb2\x75": "a Windows Media (WMA) recording",
+    rb"RIFF....AVI ": "an AVI recording",
+}
+_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _WINDOWS_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\0\x1a\ufeff\u200b]")  # colours, padding, stray marks
 _SAVE_AS_UTF8 = "Save it as UTF-8 text (in a spreadsheet: CSV UTF-8)"
@@ -56,6 +69,10 @@ def decode(data: bytes, place: str, *, secret: bool = False) -> str:
     Accents are composed and invisible characters dropped, unless the file is `secret`: passwords
     are taken as typed, and never quoted.
     """
+    refuse_packed_sound(data, place)
+    if _SOUND.match(data):
+        fix = "Make bits of it with `nearfar detect FILE`"
+        raise InputError(place, "this is a sound file, not plain text", fix)
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(place, f"this is {what}, not plain text", _SAVE_AS_UTF8)
@@ -68,6 +85,15 @@ def decode(data: bytes, place: str, *, secret: bool = False) -> str:
     if not text or text.isspace():
         raise InputError(place, "the file is empty", "Check the step that wrote it")
     return text
+
+
+def refuse_packed_sound(head: bytes, file: str) -> None:
+    """Name a recording's format by its first bytes, if it must be converted before it is read."""
+    for start, what in _PACKED_SOUND.items():
+        if re.match(start, head, re.DOTALL):
+            source = "FILE" if file == describe("-") else shlex.quote(re.sub("^-", "./-", file))
+            fix = f"Convert it to WAV for `nearfar detect`, as with `ffmpeg -i {source} sound.wav`"
+            raise InputError(file, f"this is {what}, which nearfar does not read", fix)
 
 
 def read_bytes(path: Source, max_bytes: int) -> bytes:
@@ -115,7 +141,7 @@ def _decode(data: bytes, place: str, may_quote: bool) -> str:
         for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
             if high_bytes.count(0) > len(head) / 4:
                 declared = name
-    if declared is None and re.search(rb"[\x01-\x08\x0e-\x19]", data[:1000]):
+    if declared is None and len(_CONTROLS.findall(data[:20_000])) > 0.03 * len(data[:20_000]):
         raise InputError(place, "this is a binary file, not text", _SAVE_AS_UTF8)
     try:
         return data.decode(declared or "utf-8")
@@ -123,6 +149,8 @@ def _decode(data: bytes, place: str, may_quote: bool) -> str:
         before = data[: error.start].decode(declared or "utf-8", "ignore")
         line = before.count("\n") + 1
         sample = data[max(0, error.start - MEGABYTE // 2) :][:MEGABYTE]
+    if declared is None and may_quote and (mended := _without_line_noise(data)) is not None:
+        return mended
     place = f"{place}, line {line}"
     # Where several letters are good UTF-8, a code page would garble them all to mend one.
     good = sample.decode("utf-8", "replace")
@@ -136,6 +164,20 @@ def _decode(data: bytes, place: str, may_quote: bool) -> str:
     if may_quote and (word := re.search(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}", text)):
         cause += f", which gives {word[0]!r}"
     warnings.warn(f"{place}: {cause}. If that is wrong, save it as UTF-8.", InputWarning, 2)
+    return text
+
+
+def _without_line_noise(data: bytes) -> str | None:
+    """The text, if all that is not UTF-8 is the noise that a board gives as it boots."""
+    text = data.decode("utf-8", "replace")
+    end = 0
+    while (at := text.find("\ufffd", end)) >= 0:
+        start, end = text.rfind("\n", 0, at) + 1, text.find("\n", at) % (len(text) + 1)
+        line = text[start:end]
+        if re.search("[,;|\t=<]", line) and not _CONTROLS.search(line.encode()):
+            return None
+        if " " in line and line.count("\ufffd") < len(line) / 4 and line.isprintable():
+            return None
     return text
 
 

@@ -9,16 +9,21 @@ import numpy as np
 
 from nearfar.arrays import Floats
 from nearfar.errors import InputWarning
-from nearfar.files.cells import CellError, NumberStyle, each_distinct, plain, quoted
+from nearfar.files.capture import Convert
+from nearfar.files.cells import CellError, NumberStyle, each_distinct, plain, quoted, unit_in_cell
 from nearfar.files.columns import DATE, TIME
-from nearfar.files.table import Convert, Table
+from nearfar.files.header import DURATION
+from nearfar.files.table import Table
+from nearfar.files.timeline import Clock
 
 _DAY_S = 86_400
 _LAST_UNIX_S = 1e11  # the year 5138 in seconds, and 1973 in milliseconds
+_LONGEST_RUN_S = 1e8  # three years: a larger time is a date
+_UNIT_STEPS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9)
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?) ?([ap]m)?")
 _YEAR_FIRST = re.compile(r"^(\d{4})[/.-](\d\d?)[/.-](\d\d?)(?!\d)")
 _DATE_LIKE = re.compile(r"\d[:/]\d|\d-\d+-\d|^\d\d?\.\d\d?\.\d{4}|\d{8}t\d|\d[ -][a-z]{3}")
-_NUMBER, _TIME_OF_DAY = "a number", "a time of day"
+_NUMBER, _WITH_UNIT, _TIME_OF_DAY = "a number", "a number with a unit", "a time of day"
 _ZONED, _ZONELESS = "a date with a time zone", "a date with no zone"
 _ISO = "Write it like 2026-05-31T14:30:05.250Z, or in seconds"
 
@@ -45,7 +50,7 @@ def unix_time_s(moment: datetime) -> float:
 
 
 class TimeColumn:
-    """A table's times: hand `wanted` to `Table.read`, then its result to `seconds`."""
+    """A table's times: hand `wanted` to `Table.read_log`, then its result to `seconds`."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
@@ -53,7 +58,15 @@ class TimeColumn:
         self._form: str | None = None
         at = table.need(TIME)
         self.wanted: dict[object, tuple[int, Convert]] = {TIME: (at, self._convert)}
-        self._date_at = table.find(DATE)
+        self.clock: Clock = "wall"
+        self._with_unit = self._numbers.converter(1.0, None, DURATION)
+        if (date_at := table.find(DATE)) not in (None, at):
+            self.wanted[DATE] = (date_at or 0, self._midnights)
+
+    def _midnights(self, cells: list[str]) -> Floats:
+        if self._form != _TIME_OF_DAY:
+            return np.zeros(len(cells))
+        return each_distinct(cells, lambda cell: unix_time_s(parse_date(cell)), np.float64)
 
     def _convert(self, cells: list[str]) -> Floats:
         if self._form == _ZONED:
@@ -69,6 +82,10 @@ class TimeColumn:
 
     def _parse(self, cell: str) -> float:
         text = plain(cell)
+        if text[-1:].isalpha() and unit_in_cell(cell) in DURATION:
+            value = float(self._with_unit([cell])[0])
+            self._keep_to(_WITH_UNIT, cell)
+            return value
         if not _DATE_LIKE.search(text):
             value = self._numbers.parse(cell)
             self._keep_to(_NUMBER, cell)
@@ -91,11 +108,14 @@ class TimeColumn:
         times: Floats = values[TIME]
         if self._form == _NUMBER:
             return self._from_numbers(times)
+        if self._form == _WITH_UNIT:
+            self.clock = "elapsed"
         if self._form != _TIME_OF_DAY:
             return times
-        if self._date_at is not None:
-            days = self._table.read({DATE: (self._date_at, _midnights)})
-            return times + days[DATE].astype(np.float64)
+        if DATE in values:
+            return times + values[DATE].astype(np.float64)
+        if self._table.time_is_stamp:  # a terminal writes lines as they come, and has no date
+            return np.unwrap(times, period=_DAY_S)
         no_jump = np.abs(np.diff(times, prepend=times[0])) < _DAY_S / 2
         self._table.require(no_jump, "the time of day jumps, as at midnight", "Add a date column")
         return times
@@ -113,12 +133,16 @@ class TimeColumn:
                 cause = "the times span under a second, and look like a spreadsheet's days"
                 warnings.warn(f"{place}: {cause}. {_ISO}.", InputWarning, 2)
         times: Floats = numbers / round(1 / scale) if scale < 1 else numbers * scale
-        size = np.abs(times)
-        alike = (size < _LAST_UNIX_S) & (np.abs(times - np.median(times)) < 1e9)
+        usual_s = float(np.median(times))
+        if abs(usual_s) < _LONGEST_RUN_S:
+            self.clock = "uptime" if scale < 1 else "elapsed"
+        far = times[np.abs(times - usual_s) > 1e9]
+        in_another_unit = [
+            t for t in far[:1000] if any(abs(t * k - usual_s) < 1e7 for k in _UNIT_STEPS)
+        ]
+        alike = ~np.isin(times, in_another_unit) if abs(usual_s) > _LONGEST_RUN_S else True
+        alike &= abs(usual_s) < _LAST_UNIX_S
         cause = "the time is over 30 years from the others, or past any date"
-        self._table.require(alike, cause, "Write all times in one unit, from one starting point")
+        fix = "Write all times in one unit, from one starting point"
+        self._table.require(np.broadcast_to(alike, times.shape), cause, fix)
         return times
-
-
-def _midnights(cells: list[str]) -> Floats:
-    return each_distinct(cells, lambda cell: unix_time_s(parse_date(cell)), np.float64)

@@ -1,22 +1,28 @@
-"""Track files, which say where targets are thought to be, and truth files."""
+"""Track files, which say where targets are thought to be; and the writing of truth files."""
 
 import math
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TextIO, get_args
 
 import numpy as np
 
 from nearfar.arrays import Floats, Indices
-from nearfar.errors import InputWarning
-from nearfar.files.cells import CellError, each_distinct, parse_name, plain, quoted
+from nearfar.files.cells import (
+    CellError,
+    Labels,
+    each_distinct,
+    escape_name,
+    parse_name,
+    plain,
+    quoted,
+)
 from nearfar.files.columns import (
     COV_XY,
-    ID,
     LAT,
     LON,
     STATE,
+    TAG,
     TIME,
     TRACK,
     VAR_X,
@@ -26,63 +32,18 @@ from nearfar.files.columns import (
     X,
     Y,
 )
-from nearfar.files.gpx_truth import read_gpx_truth
+from nearfar.files.log import Log
 from nearfar.files.output import decimal, write_rows
-from nearfar.files.places import MAX_COORDINATE_M, Place, check_degrees, needs_origin, project
+from nearfar.files.places import MAX_COORDINATE_M
 from nearfar.files.table import Table
 from nearfar.files.text import Source
+from nearfar.files.timeline import leave_out_strays
 from nearfar.files.times import TimeColumn
 from nearfar.geography import Origin, find_origin, to_lat_lon
 from nearfar.tracks import Estimate, Tracks, TrackState, Truth
 
 _OPTIONAL = (VX, VY, VAR_X, COV_XY, VAR_Y)
 _PROJECT_ROWS = 1000
-
-
-def read_truth(path: Source, origin: Origin | None = None) -> Truth:
-    """The real positions in a file. GPX, or a table with only `lat,lon`, needs the `origin`."""
-    if str(path).lower().removesuffix(".gz").endswith(".gpx"):
-        return read_gpx_truth(path, origin)
-    table = Table(path, (TIME, X, Y, LAT, LON, TRACK), "time,x,y")
-    geographic = not table.has(X, Y) and table.has(LAT, LON)
-    if geographic and origin is None:
-        raise needs_origin(table.place())
-    times, labels = TimeColumn(table), _Labels()
-    axes = (LAT, LON) if geographic else (X, Y)
-    wanted = times.wanted | {axis: table.number(axis, math.nan) for axis in axes}
-    for column in (ID, TRACK):
-        if table.has(column):
-            wanted[TRACK] = (table.need(column), labels.convert)
-    values = table.read(wanted)
-    time_s = times.seconds(values)
-    track = labels.numbers(values[TRACK]) if TRACK in values else np.ones(len(time_s), np.intp)
-    if not table.has(TRACK) and np.bincount(np.unique(track, return_inverse=True)[1]).max() == 1:
-        track[:] = 1  # an id that never repeats numbers the rows, not the targets
-    xy = np.column_stack([values[axis] for axis in axes])
-    _check_size(table, xy)
-    keep = np.flatnonzero(table.leave_out(np.isnan(xy).any(axis=1), "position"))
-    keep = keep[np.argsort(time_s[keep], kind="stable")]
-    xy = xy[keep]
-
-    def place(row: int) -> str:
-        return table.place(table.lines[keep[row]])
-
-    if geographic and origin is not None:
-        check_degrees(xy, place)
-        xy = project(xy, origin, place)
-    truth = Truth(time_s[keep], xy, track[keep])
-    _warn_of_two_places_at_once(truth, place)
-    return truth
-
-
-def _warn_of_two_places_at_once(truth: Truth, place: Place) -> None:
-    order = np.argsort(truth.track, kind="stable")
-    same = (np.diff(truth.track[order]) == 0) & (np.diff(truth.time_s[order]) == 0)
-    apart = same & (np.hypot(*np.diff(truth.xy[order], axis=0).T) > 1)
-    if apart.any():
-        cause = "the target is in two places at this time, and the first is used"
-        fix = "Add a track column for several targets, or give finer times"
-        warnings.warn(f"{place(order[np.argmax(apart) + 1])}: {cause}. {fix}.", InputWarning, 3)
 
 
 def read_tracks(path: Source) -> Tracks:
@@ -94,30 +55,44 @@ def read_tracks_and_origin(path: Source) -> tuple[Tracks, Origin | None]:
     """As `read_tracks`, with the site's origin if the file has `lat,lon`."""
     columns = (TIME, TRACK, X, Y, *_OPTIONAL, STATE, LAT, LON)
     table = Table(path, columns, ",".join(Estimate._fields))
-    times, labels = TimeColumn(table), _Labels()
+    times, labels = TimeColumn(table), TrackLabels()
     wanted = times.wanted | {axis: table.number(axis) for axis in (X, Y)}
     wanted |= {c: table.number(c, math.nan) for c in (*_OPTIONAL, LAT, LON) if table.has(c)}
     if table.has(TRACK):
         wanted[TRACK] = (table.need(TRACK), labels.convert)
     if table.has(STATE):
         wanted[STATE] = (table.need(STATE), lambda cells: each_distinct(cells, _state, object))
-    values = table.read(wanted)
+    tag_at = next((at for at, heading in enumerate(table.headings) if TAG.is_called(heading)), None)
+    if tag_at is not None:
+        wanted[TAG] = (tag_at, (tag_labels := Labels()).convert)
+    values = table.read_log(wanted, max(table.need(column) for column in (TIME, X, Y)) + 1)
     time_s = times.seconds(values)
     xy = np.column_stack([values[X], values[Y]])
-    _check_size(table, xy)
-    track = labels.numbers(values[TRACK]) if TRACK in values else np.ones(len(xy), np.intp)
+    check_size(table, xy)
+    track = (
+        track_numbers(labels.names)[values[TRACK]] if TRACK in values else np.ones(len(xy), np.intp)
+    )
     vx, vy, var_x, cov_xy, var_y = (values.get(c, np.full(len(xy), np.nan)) for c in _OPTIONAL)
     table.require(~((var_x < 0) | (var_y < 0)), "a variance is negative", "Give square metres")
     state = values.get(STATE, np.full(len(xy), "confirmed"))
     arrays = (time_s, track, *xy.T, vx, vy, var_x, cov_xy, var_y, state)
-    rows = zip(*(array.tolist() for array in arrays), strict=True)
+    log = Log(table.file, table.lines, time_s, track, np.arange(len(xy)), ())
+    leave_out_strays(log)
+    rows = zip(*(array[log.value].tolist() for array in arrays), strict=True)
+    tags = {}
+    if tag_at is not None:
+        texts = [text.removeprefix("'") for text in tag_labels.texts]
+        pairs = zip(track.tolist(), values[TAG].tolist(), strict=True)
+        tags = {number: texts[at] for number, at in pairs if texts[at]}
     origin = None
     if table.has(LAT, LON):
         origin = find_origin(xy[0], np.array([values[LAT][0], values[LON][0]]))
-    return Tracks(map(Estimate._make, rows)), origin if origin and abs(origin[0]) <= 90 else None
+    return Tracks(map(Estimate._make, rows), tags), origin if origin and abs(
+        origin[0]
+    ) <= 90 else None
 
 
-def _check_size(table: Table, xy: Floats) -> None:
+def check_size(table: Table, xy: Floats) -> None:
     within = np.nan_to_num(np.abs(xy)).max(axis=1) <= MAX_COORDINATE_M
     table.require(within, f"a coordinate is beyond {MAX_COORDINATE_M:g} m", "Give metres")
 
@@ -128,8 +103,8 @@ def _state(cell: str) -> str:
     return plain(cell)
 
 
-class _Labels:
-    """Track labels. Whole numbers stay as they are; any others are numbered in sorted order."""
+class TrackLabels:
+    """Converts a column of track names to indices into `names`."""
 
     def __init__(self) -> None:
         self._seen: dict[str, int] = {}
@@ -139,14 +114,20 @@ class _Labels:
             cells, lambda cell: self._seen.setdefault(parse_name(cell), len(self._seen)), np.intp
         )
 
-    def numbers(self, converted: Indices) -> Indices:
-        try:
-            values = np.array([float(label) for label in self._seen])
-            if (np.abs(values) < 2**53).all() and (values == np.round(values)).all():
-                return values.astype(np.intp)[converted]
-        except ValueError:
-            pass
-        return (np.argsort(np.argsort(list(self._seen))) + 1)[converted]
+    @property
+    def names(self) -> list[str]:
+        return list(self._seen)
+
+
+def track_numbers(names: Sequence[str]) -> Indices:
+    """Whole numbers stay as they are; any other names are numbered in sorted order."""
+    try:
+        values = np.array([float(name) for name in names])
+        if (np.abs(values) < 2**53).all() and (values == np.round(values)).all():
+            return values.astype(np.intp)
+    except ValueError:
+        pass
+    return np.argsort(np.argsort(list(names))) + 1
 
 
 def write_truth(stream: TextIO, truth: Truth) -> None:
@@ -160,15 +141,20 @@ def write_truth(stream: TextIO, truth: Truth) -> None:
 def write_tracks(
     stream: TextIO, estimates: Iterable[Estimate], origin: Origin | None = None
 ) -> None:
-    """Write a track file as `estimates` come. With an `origin`, `lat,lon` follow."""
-    if origin is None:
-        write_rows(stream, Estimate._fields, map(_cells, estimates))
-    else:
+    """Write a track file as `estimates` come. With an `origin`, `lat,lon` follow; then any tags."""
+    header: tuple[str, ...] = Estimate._fields
+    rows: Iterable[tuple[object, ...]] = map(_cells, estimates)
+    if origin is not None:
+        header += ("lat", "lon")
         rows = (
             (*_cells(estimate), decimal(lat, 9), decimal(lon, 9))
             for estimate, lat, lon in with_lat_lon(estimates, origin)
         )
-        write_rows(stream, (*Estimate._fields, "lat", "lon"), rows)
+    if isinstance(estimates, Tracks) and estimates.tags:
+        header += ("tag",)
+        tags = (escape_name(estimates.tags.get(each.track, "")) for each in estimates)
+        rows = ((*row, tag) for row, tag in zip(rows, tags, strict=True))
+    write_rows(stream, header, rows)
 
 
 def with_lat_lon(

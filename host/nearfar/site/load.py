@@ -15,6 +15,7 @@ from nearfar.arrays import Area
 from nearfar.errors import InputError, InputWarning
 from nearfar.files.cells import check_name, closest, quoted
 from nearfar.files.nodes import OPTIONAL_COLUMNS, make_nodes, read_nodes
+from nearfar.files.places import check_area
 from nearfar.files.text import Source
 from nearfar.ground import Ground
 from nearfar.nodes import Nodes
@@ -101,6 +102,7 @@ def load_site(path: Source) -> Site:
         cause = "there is no origin, so zones and stored tracks will shift when the nodes change"
         fix = f"Add origin = {list(nodes.origin)} under the version"
         warnings.warn(f"{file}: {cause}. {fix}.", InputWarning, 2)
+    check_area(nodes, settings.area, document.place(("area",)))
     _check_drawings(document, settings, nodes)
     _check_node_names(document, settings, nodes)
     used = ("name", "nodes", "origin", "paths", "walls", "doors")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from nearfar_tools.log_options import Columns, Invert, Tag, parse_columns
 from nearfar_tools.options import Output, Settings, parse_settings, positive
 
 
@@ -51,7 +52,9 @@ def detect(
             help="The trend window.  [default: by sensor, or from the data]",
         ),
     ] = None,
-    invert: Annotated[bool, Option("--invert", help="Swap closer and farther.")] = False,
+    columns: Columns = None,
+    tag: Tag = None,
+    invert: Invert = False,
     output: Output = None,
 ) -> None:
     """Print the bits that a node would have sent.
@@ -67,16 +70,16 @@ def detect(
     from nearfar_tools.jobs import detect as job
 
     if is_sound_file(file):
-        job.warn_unused("a sound file", nodes=nodes, speed=speed)
+        job.warn_unused("a sound file", nodes=nodes, speed=speed, columns=columns, tag=tag)
         name = job.node_name(file, node)
         bits = job.from_sound(file, sensor or "mic", parse_settings(settings), window_s, period_s)
         names: tuple[str, ...] = (name,)
     else:
-        names, bits = job.from_readings(file, nodes, speed, window_s)
+        names, bits = job.from_readings(file, nodes, speed, window_s, parse_columns(columns), tag)
         unused = {"sensor": sensor, "set": settings, "period-s": period_s, "node": node}
         job.warn_unused("a readings file", **unused)
     if invert:
-        bits = job.inverted(bits)
+        bits = bits.inverted()
     with open_output(output) as stream:
         write_bits(stream, bits, names)
     job.summarise(bits)

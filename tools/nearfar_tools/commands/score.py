@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from nearfar_tools.console import print_json, print_table
+from nearfar_tools.log_options import Columns, Tag, parse_columns
 from nearfar_tools.options import AsJson, not_negative, positive
 
 _ONE_TARGET = {
@@ -56,30 +57,20 @@ def score(
             help="For GOSPA: a track farther from a target is false.",
         ),
     ] = 20.0,
+    columns: Columns = None,
+    tag: Tag = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare a track with the truth.
 
     Gives the errors, and how often the 95 % ellipse holds the truth; for several targets or tracks,
-    also GOSPA and identity switches.
+    also GOSPA and identity switches. --columns names the truth's.
 
     Example: nearfar score track.csv truth.csv --skip-s 10
     """
-    from nearfar import scoring
-    from nearfar.errors import InputError
-    from nearfar.files.text import describe
-    from nearfar.files.tracks import read_tracks_and_origin, read_truth
+    from nearfar_tools.jobs.score import score_files
 
-    tracks, origin = read_tracks_and_origin(track)
-    real = read_truth(truth, origin)
-    result = scoring.score(tracks, real, skip_s, cutoff_m=cutoff_m)
-    if not result.rows:
-        cause = (
-            f"no row falls in the truth's time: the track runs from {tracks.time_s[0]:.1f} to "
-            f"{tracks.time_s[-1]:.1f} s, the truth from {real.time_s[0] + skip_s:.1f} to "
-            f"{real.time_s[-1]:.1f} s"
-        )
-        raise InputError(describe(track), cause, "Give both on one clock, in one time zone")
+    result = score_files(track, truth, skip_s, cutoff_m, parse_columns(columns), tag)
     figures = dataclasses.asdict(result)
     if as_json:
         print_json(figures)

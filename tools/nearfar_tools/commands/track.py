@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from nearfar_tools.log_options import Columns, Hold, Invert, Tag, parse_columns
 from nearfar_tools.options import SPEED_HELP, Output, Plot, positive
 
 
@@ -46,6 +47,10 @@ def track(
     seed: Annotated[
         int | None, Option(metavar="N", min=0, help="Of the particles.  [default: 0]")
     ] = None,
+    columns: Columns = None,
+    tag: Tag = None,
+    hold_s: Hold = None,
+    invert: Invert = False,
     plot: Plot = None,
     truth: Annotated[
         Path | None, Option(metavar="FILE", help="Real positions, only to draw in the plot.")
@@ -68,6 +73,7 @@ def track(
     from nearfar.history.writing import write_visits
     from nearfar_tools.console import open_output
     from nearfar_tools.jobs import track as job
+    from nearfar_tools.jobs.logs import LogFlags
 
     if truth is not None and plot is None:
         fix = "Add --plot FILE, or measure the error with nearfar score"
@@ -75,7 +81,8 @@ def track(
     if str(visits) == "-" and str(output or "-") == "-":
         raise InputError("--visits", "the track goes to standard output too", "Add -o FILE")
     options = job.Options(speed, method and method.value, targets, smooth, epoch_s, seed)
-    recording = job.open_recording(file, nodes, options)
+    flags = LogFlags(parse_columns(columns), tag, hold_s, invert)
+    recording = job.open_recording(file, nodes, options, flags)
     real = read_truth(truth, recording.nodes.origin) if truth else None
     with open_output(output) as stream, open_output(visits) if visits else nullcontext() as listed:
         tracks = job.run(recording)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from nearfar_tools.log_options import Columns, Hold, Invert, Tag, parse_columns
 from nearfar_tools.options import AsJson, Plot
 
 
@@ -32,6 +33,10 @@ def velocity(
         int,
         typer.Option(metavar="N", min=1, max=20, help="The most targets, each on a straight line."),
     ] = 1,
+    columns: Columns = None,
+    tag: Tag = None,
+    hold_s: Hold = None,
+    invert: Invert = False,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
@@ -43,20 +48,20 @@ def velocity(
     Example: nearfar velocity bits.csv --nodes nodes.csv --plot velocity.png
     """
     from nearfar.errors import InputError
-    from nearfar.files import read_reports
     from nearfar.files.text import describe
-    from nearfar.reports import Readings
     from nearfar_tools.console import print_json
+    from nearfar_tools.jobs.logs import LogFlags, read_log
     from nearfar_tools.jobs.sources import read_layout
 
     if legs and targets > 1:
         raise InputError("--legs", "it follows one target only", "Drop --legs or --targets")
     field, _ = read_layout(nodes)
-    reports = read_reports(bits, field)
-    if isinstance(reports, Readings):
-        from nearfar.trends import to_bits
-
-        reports = to_bits(reports, nodes=field)
+    reports = read_log(
+        bits, field, None, LogFlags(parse_columns(columns), tag, hold_s, invert)
+    ).bits
+    if reports.tags:
+        cause = f"it has {len(reports.tags)} tags, such as {reports.tags[0]!r}"
+        raise InputError(describe(bits), cause, "Choose one with --tag")
 
     from nearfar_tools.jobs import velocity as job
 

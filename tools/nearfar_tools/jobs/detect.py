@@ -5,11 +5,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from nearfar import files
 from nearfar.detection import REPORT_PERIOD_S, detect
 from nearfar.errors import InputError, InputWarning
+from nearfar.files.naming import Naming
 from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY, Bits
 from nearfar.trends import to_bits
 from nearfar_tools.console import progress
@@ -30,14 +29,15 @@ def from_sound(
 
 
 def from_readings(
-    file: Path, nodes_file: Path | None, speed: float | None, window_s: float | None
+    file: Path,
+    nodes_file: Path | None,
+    speed: float | None,
+    window_s: float | None,
+    columns: Naming | None,
+    tag: str | None,
 ) -> tuple[tuple[str, ...], Bits]:
-    if nodes_file is None:
-        nodes = None
-        names, readings = files.read_named_readings(file)
-    else:
-        nodes = read_layout(nodes_file)[0]
-        names, readings = nodes.names, files.read_readings(file, nodes)
+    nodes = None if nodes_file is None else read_layout(nodes_file)[0]
+    names, readings = files.read_named_readings(file, nodes, columns=columns, tag=tag)
     return names, to_bits(readings, speed=speed, window_s=window_s, nodes=nodes)
 
 
@@ -52,11 +52,6 @@ def warn_unused(what: str, **flags: object) -> None:
     for name, value in flags.items():
         if value:
             warnings.warn(f"--{name} has no effect on {what}.", InputWarning, stacklevel=2)
-
-
-def inverted(bits: Bits) -> Bits:
-    sign = np.where(bits.sign == NOTHING, NOTHING, -bits.sign)
-    return Bits(bits.time_s, bits.node, sign, bits.near, bits.window_s)
 
 
 def summarise(bits: Bits) -> None:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nearfar import offline
+from nearfar.diagnosis import why_no_track
 from nearfar.errors import InputError, InputWarning
-from nearfar.files import read_reports
 from nearfar.ground import Ground
 from nearfar.history.visits import Visit, find_visits
 from nearfar.nodes import Nodes
 from nearfar.tracks import Tracks
 from nearfar_tools.console import progress
+from nearfar_tools.jobs.logs import LogFlags, Logged, read_log
 from nearfar_tools.jobs.sources import is_site, read_layout
 
 
@@ -32,9 +33,12 @@ class Recording(NamedTuple):
     nodes: Nodes
     track: Callable[..., Tracks]
     ground: Ground | None = None
+    logged: Logged | None = None  # None for a store
 
 
-def open_recording(file: Path, nodes_file: Path | None, options: Options) -> Recording:
+def open_recording(
+    file: Path, nodes_file: Path | None, options: Options, flags: LogFlags
+) -> Recording:
     given: dict[str, Any] = {k: v for k, v in options._asdict().items() if v is not None}
     if is_site(file):
         from nearfar.site.load import load_site
@@ -43,6 +47,9 @@ def open_recording(file: Path, nodes_file: Path | None, options: Options) -> Rec
         if nodes_file is not None or given.keys() & {"epoch_s", "seed"}:
             cause = "a site's store has its own nodes, epochs and seeds"
             raise InputError(file, cause, "Leave out --nodes, --epoch-s and --seed")
+        if flags != LogFlags():
+            fix = "Leave out --columns, --tag, --hold-s and --invert, or export its bits first"
+            raise InputError(file, "a site's store is tracked as it is", fix)
         stored = load_site(file)
         return Recording(stored.nodes, partial(replay, stored, **given), stored.ground)
     if nodes_file is None:
@@ -53,8 +60,9 @@ def open_recording(file: Path, nodes_file: Path | None, options: Options) -> Rec
     if site:
         settings = site.tracking.model_dump(include={"speed", "method", "targets"})
         given = settings | {"area": site.area, "ground": site.ground} | given
-    track = partial(offline.track, read_reports(file, nodes), nodes, **given)
-    return Recording(nodes, track, site.ground if site else None)
+    logged = read_log(file, nodes, given.get("speed"), flags)
+    track = partial(offline.track, logged.bits, nodes, **given)
+    return Recording(nodes, track, site.ground if site else None, logged)
 
 
 def _with_progress(title: str, track: Callable[..., Tracks]) -> Tracks:
@@ -79,11 +87,12 @@ def visits_in(recording: Recording, smoothed: Tracks | None) -> list[Visit]:
 
 def run(recording: Recording) -> Tracks:
     tracks = _with_progress("Tracking", recording.track)
-    if not len(tracks):
-        warnings.warn(
-            "no track: the reports never agree on a moving target. Check the nodes' places, "
-            "and that 1 means closer",
-            InputWarning,
-            stacklevel=2,
-        )
+    if (tracks.state == "tentative").all():
+        cause = "the reports never agree on a moving target. Check the nodes' places and signs"
+        if (logged := recording.logged) and logged.looks_reversed:
+            cause = "the signs look reversed. See above"
+        elif logged:
+            cause = why_no_track(logged.bits, recording.nodes, logged.speed)
+        what = "no track is ever confirmed" if len(tracks) else "no track"
+        warnings.warn(f"{what}: {cause}.", InputWarning, stacklevel=2)
     return tracks
