@@ -114,9 +114,7 @@ class _Entries:
             places.append(xy)
             if shape.kind == "polygon":
                 xy = np.vstack([xy, xy[:1]])
-            own_name = (
-                entry.name or "".join(filter(str.isprintable, shape.name)).strip()[:100] or name
-            )
+            own_name = entry.name or ground_files.name_of(shape) or name
             pieces += [
                 _Piece(own_name, part, shape)
                 for part in self._near_parts(xy)

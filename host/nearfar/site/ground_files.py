@@ -1,6 +1,7 @@
 """Paths, walls and doors among the shapes of a map, such as an export from OpenStreetMap."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Literal
@@ -45,18 +46,24 @@ def choose(shapes: list[Shape], table: Table, entry: GroundSettings) -> list[Sha
             raise InputError("", f"none of the file's {wanted} matches where", "Check its values")
         fix = f'Draw them as {wanted}, or pick them with where = {{ KEY = "VALUE" }}'
         raise InputError("", f"the file holds no {table}", fix)
-    names = {shape.name for shape in found}
+    names = {name_of(shape) for shape in found}
     if entry.name is None or entry.where or len(names) == 1:
         return found
     if entry.name not in names:
         meant = closest(entry.name, names)
         fix = f"Write {meant!r}" if meant else "Leave out name to take them all"
         raise InputError("", f"none of the file's {table} is called {quoted(entry.name)}", fix)
-    return [shape for shape in found if shape.name == entry.name]
+    return [shape for shape in found if name_of(shape) == entry.name]
+
+
+def name_of(shape: Shape) -> str:
+    """On one line, with single spaces and composed accents, as it would be typed."""
+    words = unicodedata.normalize("NFC", " ".join(shape.name.split()))
+    return "".join(filter(str.isprintable, words))[:100]
 
 
 def _value(shape: Shape, key: str) -> str | None:
-    return shape.properties.get(key, {"name": shape.name, "folder": shape.layer}.get(key))
+    return shape.properties.get(key, {"name": name_of(shape), "folder": shape.layer}.get(key))
 
 
 def _is_tagged(tags: Mapping[str, str], table: Table) -> bool:

@@ -32,7 +32,7 @@ def feature(kind, xy, **properties):
 
 @pytest.fixture
 def osm(tmp_path):
-    mill = {"highway": "residential", "name": "Mill Lane"}
+    mill = {"highway": "residential", "name": " Mill\xa0Lane\n"}
     features = [
         feature("LineString", [(-900, 0), (-500, 0), (-20, 0), (10, 0)], **mill, width="5,5 m"),
         feature("LineString", [(60, 9), (10, 0)], **mill, lanes=2),
