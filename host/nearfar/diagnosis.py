@@ -13,7 +13,7 @@ import numpy as np
 from nearfar.arrays import Floats
 from nearfar.files.log import duration
 from nearfar.nodes import Nodes
-from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY, Bits, rows_by_series
+from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY, Bits, Readings, rows_by_series
 
 _PARTICLES = 2000
 _GLANCE_STEPS, _MOST_STEPS = 120, 400
@@ -27,6 +27,8 @@ _FEWEST_NODES = 3
 
 def fits_better_reversed(bits: Bits, nodes: Nodes, speed: float | None = None) -> bool:
     """Whether the signs are clearly likelier with closer and farther swapped."""
+    if speed and too_seldom(bits, nodes, speed):
+        return False
     if bits.tags:
         bits = bits.select(bits.tag == np.bincount(bits.tag, np.abs(bits.sign) == 1).argmax())
     moving = np.flatnonzero(np.abs(bits.sign) == 1)
@@ -53,7 +55,7 @@ def fits_better_reversed(bits: Bits, nodes: Nodes, speed: float | None = None) -
         return False
     as_given, reversed_ = (best(way, _MOST_STEPS, _PACES) for way in (1, -1))
     signs = sum(map(len, steps[:_MOST_STEPS]))
-    beats_chance = reversed_ > signs * math.log(0.5)
+    beats_chance = reversed_ > signs * math.log(0.53)
     return beats_chance and reversed_ - as_given > max(_CLEARLY, _CLEARLY_A_SIGN * signs)
 
 
@@ -109,6 +111,19 @@ def _log_likelihood(
     return total
 
 
+def too_seldom(reports: Bits | Readings, nodes: Nodes, speed: float) -> str | None:
+    """Said if the target would cross half the site between one report of a node and its next."""
+    size_m = float(np.hypot(*np.ptp(nodes.xy, axis=0)))
+    series = rows_by_series(reports.node[:100_000], reports.tag[:100_000])
+    gaps_s = np.concatenate([np.zeros(0), *(np.diff(reports.time_s[rows]) for rows in series)])
+    if not len(gaps_s) or not np.median(gaps_s) * speed > size_m / 2 > 0:
+        return None
+    return (
+        f"a node reports every {duration(np.median(gaps_s))}, and the nodes span only "
+        f"{size_m:.3g} m. Check the units: for times in milliseconds, call the column time_ms"
+    )
+
+
 def why_no_track(bits: Bits, nodes: Nodes, speed: float | None = None) -> str:
     """The likeliest cause that the bits show, and what to do about it."""
     size_m = float(np.hypot(*np.ptp(nodes.xy, axis=0)))
@@ -139,11 +154,8 @@ def why_no_track(bits: Bits, nodes: Nodes, speed: float | None = None) -> str:
     interval_s = float(np.median(gaps_s))
     if not interval_s:
         return "most of a node's reports share their time with another. Record finer times"
-    if interval_s * (speed or 1.4) > size_m / 2 > 0:
-        return (
-            f"a node reports every {duration(interval_s)}, and the nodes span only {size_m:.3g} m. "
-            "Check the units: for times in milliseconds, call the column time_ms"
-        )
+    if doubt := too_seldom(bits, nodes, speed or 1.4):
+        return doubt
     slot = np.floor(moving.time_s / (3 * interval_s))
     at_once = np.unique(np.unique(slot + 1j * moving.node).real, return_counts=True)[1]
     if (at_once >= 2).mean() < 0.1 and len(nodes) > 1:

@@ -13,6 +13,7 @@ _WHEN = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:\.\d+)?"
 # "07:00:00.020 -> " from the Arduino IDE, with ">" from PlatformIO, and "[07:00:00.020] ".
 STAMP = re.compile(rf"(?m)^(?=\[{_WHEN}\]|{_WHEN} -?>)\[?({_WHEN})(?:\]| -?>) ?")
 _DECIMAL_COMMA = re.compile(r"(?:^|,)[-+]?\d+,\d+(?:,|$)")
+_RUN_ON = re.compile(r"[-+.\d]*[A-Za-z]\S*(?: [!-~]+){3}")  # a reset cut in, with its message
 _GARBLED = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffd]")
 
 
@@ -37,7 +38,7 @@ def status_lines(
 ) -> list[bool]:
     """Which rows are no data. The first of `columns` is the time; a row needs `fewest` cells.
 
-    A row with one bad cell is not among them: that is a mistake, for the reader to refuse.
+    A row with one bad cell after a time is not among them: that is a mistake, for the reader to refuse.
     """
     whole = [row for row in rows if len(row) >= fewest]
     time_at = columns[0][0]
@@ -58,7 +59,9 @@ def status_lines(
             return (bool(wrong) or run_together) and not _DECIMAL_COMMA.search(",".join(row))
         if not wrong:
             return False
-        if len(row) < width or any(_GARBLED.search(cell) or cell.count(" ") > 2 for cell in wrong):
+        if len(row) < width or any(map(_GARBLED.search, wrong)):
+            return True
+        if row[-1] in wrong and _RUN_ON.match(row[-1]):
             return True
         return len(wrong) >= max(2, sum(bool(row[at].strip()) for at in bad if at != time_at))
 

@@ -20,7 +20,7 @@ from nearfar.files.columns import NODE, READINGS, SIGN, UNIT, VALUE
 from nearfar.files.header import plain_unit
 from nearfar.files.log import Log
 from nearfar.files.log_table import LogTable, kind_by_units
-from nearfar.files.names import NodeNames, words_in
+from nearfar.files.names import NodeNames
 from nearfar.files.signs import SignColumn, is_sign_word
 from nearfar.files.table import Table
 from nearfar.reports import ReadingKind
@@ -158,4 +158,4 @@ def _tags(found: dict[int, Entity], labels: Sequence[str], place: str) -> dict[i
 
 
 def looks_like_an_entity(cell: str) -> bool:
-    return len(words_in(cell)) > 1 and ("/" in cell or cell.partition(".")[0].endswith("sensor"))
+    return bool(re.fullmatch(r"\w*sensor\.\w+|/?\w[\w .:-]*(?:/[\w .:-]+)+", cell))

@@ -170,15 +170,14 @@ def _decode(data: bytes, place: str, may_quote: bool) -> str:
 def _without_line_noise(data: bytes) -> str | None:
     """The text, if all that is not UTF-8 is the noise that a board gives as it boots."""
     text = data.decode("utf-8", "replace")
-    end = 0
+    end, has_controls = 0, False
     while (at := text.find("\ufffd", end)) >= 0:
         start, end = text.rfind("\n", 0, at) + 1, text.find("\n", at) % (len(text) + 1)
-        line = text[start:end]
-        if re.search("[,;|\t=<]", line) and not _CONTROLS.search(line.encode()):
+        if _CONTROLS.search(text[start:end].encode()):  # which no code page's words have
+            has_controls = True
+        elif re.search('[,;|\t=<"]', text[start:end]):
             return None
-        if " " in line and line.count("\ufffd") < len(line) / 4 and line.isprintable():
-            return None
-    return text
+    return text if has_controls else None
 
 
 def _guess_code_page(data: bytes) -> str | None:

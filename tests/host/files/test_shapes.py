@@ -4,7 +4,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.errors import InputError, InputWarning
 from nearfar.files.shapes import read_shapes
 
 RING = [[4.89, 52.37], [4.891, 52.37], [4.891, 52.371], [4.89, 52.37]]
@@ -104,3 +104,11 @@ def test_a_bad_map_is_refused_with_its_cause(tmp_path, text, cause):
 def test_the_size_limit_holds_inside_a_kmz(tmp_path):
     with pytest.raises(InputError, match="limit of 10 MB"):
         read_shapes(saved(tmp_path, KML + " " * 11_000_000, zipped=True))
+
+
+def test_a_name_in_a_code_page_is_not_taken_for_line_noise(tmp_path):
+    (path := tmp_path / "map").write_bytes(
+        GEOJSON.replace('"gate",', '\n"Ворота сада"\n,').encode("cp1251")
+    )
+    with pytest.warns(InputWarning, match="cp1251"):
+        assert read_shapes(path)[0].name == "Ворота сада"

@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from nearfar.diagnosis import fits_better_reversed
+from nearfar.diagnosis import fits_better_reversed, too_seldom
 from nearfar.errors import InputError, InputWarning
 from nearfar.files import read_reports
 from nearfar.files.naming import Naming
@@ -28,8 +28,10 @@ class Logged(NamedTuple):
 
 
 def read_log(file: Path, nodes: Nodes, speed: float | None, flags: LogFlags) -> Logged:
-    """Warns if the signs fit better the other way round."""
+    """Warns if the times cannot fit the site, or the signs fit better the other way round."""
     bits = read_reports(file, nodes, columns=flags.columns, tag=flags.tag, hold_s=flags.hold_s)
+    if doubt := speed and too_seldom(bits, nodes, speed):
+        warnings.warn(f"{describe(file)}: {doubt}.", InputWarning, 2)
     meaning = "1 should mean closer"
     if isinstance(bits, Readings):
         meaning = {
