@@ -38,7 +38,7 @@ def status_lines(
 ) -> list[bool]:
     """Which rows are no data. The first of `columns` is the time; a row needs `fewest` cells.
 
-    A row with one bad cell after a time is not among them: that is a mistake, for the reader to refuse.
+    A row with one bad cell after a time is not: that is a mistake, for the reader to refuse.
     """
     whole = [row for row in rows if len(row) >= fewest]
     time_at = columns[0][0]

@@ -1,20 +1,17 @@
-"""The one reader of tables: finds the header and separator, then converts columns in blocks.
-
-A block of plain, even rows is cut up by one `str.split`. Any other goes through `csv`.
-"""
+"""The one reader of tables: finds the header and separator, then converts columns in blocks."""
 
 import csv
-import io
 import re
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import compress, islice
 from typing import TypeVar
 
 import numpy as np
 
 from nearfar.arrays import Flags, Indices
 from nearfar.errors import InputError, InputWarning
+from nearfar.files.blocks import Block, Cutter, line_end
 from nearfar.files.capture import STAMP, Convert, ends_mid_line, is_stamped, status_lines
 from nearfar.files.cells import CellError, NumberStyle, closest, quoted
 from nearfar.files.columns import TIME
@@ -26,15 +23,12 @@ MAX_BYTES = 500 * MEGABYTE
 MAX_LINES = 10_000_000
 MAX_COLUMNS = 21_000
 MAX_CELLS = 120_000_000
-MAX_LINE_CHARACTERS = 500_000
 MAX_TITLE_LINES = 50
-_BLOCK_CHARACTERS = 1 << 18
 _SURE_HEADER = 3  # a line that names this many columns ends the search
 _END_HEADINGS = 60  # a very wide line is judged by this many at each end
 _SEPARATORS = ",;\t| "
 _SAMPLE_LINES = 200
 
-_Block = tuple[Indices, list[str]]  # each row's line, and the cells row after row
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -77,6 +71,7 @@ class Table:
         if line_count * len(self.headings) > MAX_CELLS:
             raise InputError(self.file, f"it has over {MAX_CELLS:,} cells", "Split it")
         self._take_units_row(columns)
+        self._cutter = Cutter(self.file, self._separator, len(self.headings))
         self.numbers = NumberStyle(self._separator)
 
     def _top_lines(self) -> Iterator[tuple[int, int, str]]:
@@ -168,18 +163,9 @@ class Table:
 
     def _lines_from(self, start: int) -> Iterator[str]:
         while start < len(self._text):
-            end = self._line_end(start)
+            end = line_end(self._text, start, self.file)
             yield self._text[start:end]
             start = end + 1
-
-    def _line_end(self, start: int) -> int:
-        end = self._text.find("\n", start)
-        end = len(self._text) if end < 0 else end
-        if end - start > MAX_LINE_CHARACTERS:
-            place = self.place(self._text.count("\n", 0, start) + 1)
-            cause = f"the line has over {MAX_LINE_CHARACTERS:,} characters"
-            raise InputError(place, cause, "Check that this is a CSV file")
-        return end
 
     def _take_units_row(self, columns: Sequence[Column]) -> None:
         """Fold a row of units under the header into the headings."""
@@ -257,7 +243,7 @@ class Table:
 
     def read(self, wanted: Mapping[_Key, tuple[int, Convert]]) -> dict[_Key, np.ndarray]:
         """Convert the column at each position, in one pass. A table is read once."""
-        blocks = (self._rows(*block) for block in self._blocks(len(self._text)))
+        blocks = (self._cutter.cut(*block) for block in self._blocks(len(self._text)))
         return self._joined(self._convert(rows, wanted) for rows in blocks)
 
     def read_log(
@@ -270,7 +256,7 @@ class Table:
         text, width = self._text, len(self.headings)
         cut = ends_mid_line(text, self._separator) and text.rfind("\n") > self._start
         last = text.count("\n") + 1, text[text.rfind("\n") + 1 :]
-        strays: list[tuple[int, str]] = []  # the first few lines and their text
+        strays: list[tuple[int, str]] = []  # each block's first: its line and text
         stray_count = like_rows = kept = 0
         refusal: InputError | None = None
 
@@ -278,17 +264,17 @@ class Table:
             nonlocal stray_count, like_rows, kept, refusal
             for block, line in self._blocks(text.rfind("\n") if cut else len(text)):
                 try:
-                    part = self._convert(self._rows(block, line, fewest), wanted)
+                    part = self._convert(self._cutter.cut(block, line, fewest), wanted)
                 except InputError as error:
                     refusal = refusal or error
-                    lines, rows = self._csv_rows(block, line)
-                    status = status_lines(rows, list(wanted.values()), width, fewest)
-                    odd, data = np.flatnonzero(status), np.flatnonzero(np.logical_not(status))
-                    strays.extend((lines[at], self._separator.join(rows[at])) for at in odd[:1])
+                    rows = list(self._cutter.rows(block, line))
+                    status = status_lines([r for _, r in rows], [*wanted.values()], width, fewest)
+                    odd = list(compress(rows, status))
+                    strays.extend((at, self._separator.join(row)) for at, row in odd[:1])
                     stray_count += len(odd)
-                    like_rows += sum(len(rows[at]) == width for at in odd)
-                    good = self._padded([lines[at] for at in data], [rows[at] for at in data])
-                    part = self._convert(good, wanted)
+                    like_rows += sum(len(row) == width for _, row in odd)
+                    data = compress(rows, (not is_status for is_status in status))
+                    part = self._convert(self._cutter.padded(data), wanted)
                 kept += len(part[0])
                 yield part
             if refusal and (like_rows > kept or not kept):  # then it is the rows that are wrong
@@ -304,7 +290,7 @@ class Table:
         return values
 
     def _convert(
-        self, block: _Block, wanted: Mapping[_Key, tuple[int, Convert]]
+        self, block: Block, wanted: Mapping[_Key, tuple[int, Convert]]
     ) -> tuple[Indices, dict[_Key, np.ndarray]]:
         lines, cells = block
         values = {}
@@ -353,72 +339,13 @@ class Table:
         noise = re.compile(rf"\n(?:{no_data})(?=\n)")
         start, line = self._start, self._first_line
         while start < stop:
-            end = min(self._block_end(start), stop)
+            end = min(self._cutter.block_end(self._text, start), stop)
             block = noise.sub("\n", f"\n{self._unstamped(self._text[start:end])}\n")[1:]
             if separator == " ":
                 block = "\n".join(row.strip(" ") for row in block.split("\n"))
             if not block.isspace():
                 yield block, line
             start, line = end + 1, line + block.count("\n")
-
-    def _rows(self, block: str, line: int, fewest: int = 0) -> _Block:
-        """Rows of one cell more than the header: the last stands for the line's end."""
-        separator, stride = self._separator, len(self.headings) + 1
-        plain = block.rstrip("\n") + "\n"
-        count = plain.count("\n")
-        cells = plain.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
-        even = len(cells) == count * stride and cells[stride - 1 :: stride].count("\n") == count
-        if even and '"' not in block and not (separator == " " and "  " in block):
-            return np.arange(line, line + count), cells
-        lines, rows = self._csv_rows(block, line)
-        for number, row in zip(lines, rows, strict=True):
-            if len(row) < fewest:
-                cause = f"the row has {len(row)} cells and the header {stride - 1}"
-                raise InputError(self.place(number), cause, "Fill in the others")
-        return self._padded(lines, rows)
-
-    def _block_end(self, start: int) -> int:
-        """A line's end that is outside quotes, unless a stray one keeps their count odd."""
-        text = self._text
-        size = _BLOCK_CHARACTERS * (1 + len(self.headings) // 1000)  # enough rows of a wide table
-        end = self._line_end(min(start + size, len(text)))
-        quotes, limit = text.count('"', start, end), end + MAX_LINE_CHARACTERS
-        while quotes % 2 and (closing := text.find('"', end, limit)) >= 0:
-            end = self._line_end(closing)
-            quotes += text.count('"', closing, end)
-        return end
-
-    def _csv_rows(self, block: str, first_line: int) -> tuple[list[int], list[list[str]]]:
-        block = re.sub(rf'" +(?=[\n{self._separator.strip()}])', '"', block)
-        reader = csv.reader(
-            io.StringIO(block), delimiter=self._separator, skipinitialspace=True, strict=True
-        )
-        lines, rows, line = [], [], first_line
-        try:
-            for row in reader:
-                if row:
-                    lines.append(line)
-                    rows.append(row)
-                line = first_line + reader.line_num
-        except csv.Error:
-            cause = "a quotation mark is not closed at the end of its cell"
-            raise InputError(self.place(line), cause, "Close it or remove it") from None
-        return lines, rows
-
-    def _padded(self, lines: list[int], rows: list[list[str]]) -> _Block:
-        width = len(self.headings)
-        cells: list[str] = []
-        for line, row in zip(lines, rows, strict=True):
-            if len(row) > width and "".join(row[width:]).strip():
-                raise InputError(
-                    self.place(line),
-                    f"the row has {len(row)} cells and the header {width}",
-                    f"Put quotes round cells that hold {self._separator!r}, and write "
-                    "decimals with a point",
-                )
-            cells += row[:width]
-            cells += [""] * (width + 1 - min(width, len(row)))
-        return np.array(lines, dtype=np.intp), cells
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from nearfar.errors import InputError, InputWarning
 from nearfar.files import (
+    blocks,
     read_bits,
     read_named_readings,
     read_nodes,
@@ -189,7 +190,7 @@ def test_size_limits_hold_before_and_after_gzip(saved, nodes):
 def test_rows_and_line_numbers_do_not_depend_on_where_blocks_are_cut(
     saved, nodes, monkeypatch, block
 ):
-    monkeypatch.setattr(table, "_BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(blocks, "_BLOCK_CHARACTERS", block)
     for content in VARIANTS.values():
         assert rows_of(read_bits(saved(content), nodes)) == EXPECTED
     with pytest.raises(InputError, match="line 10,"):
