@@ -73,12 +73,13 @@ class TrendDetector:
         count = sum_t = sum_v = sum_tt = sum_tv = sum_vv = top_ms = bottom_ms = 0
         top = next_top = -_BEYOND
         bottom = next_bottom = _BEYOND
-        for back in range(_BINS):
-            index = (newest - back) % _BINS
+        sixteenths, start_ms = direction * 16, bin_ms - elapsed_ms
+        for index in range(newest, newest - _BINS, -1):  # below 0, it goes on from the end
+            start_ms -= bin_ms
             samples = counts[index]
             if samples:
-                time_ms = offsets_ms[index] // samples - back * bin_ms - elapsed_ms
-                value = direction * values[index] * 16 // samples
+                time_ms = offsets_ms[index] // samples + start_ms
+                value = sixteenths * values[index] // samples
                 count += 1
                 sum_t += time_ms
                 sum_v += value
@@ -107,7 +108,7 @@ class TrendDetector:
                 top - next_bottom,
             )
         # The cheap test first: the fewer the bins, the farther apart one stands by chance.
-        if count > 4 and apart * count > others * 8:
+        if count > 4 and apart * min(count, 16) > others * 8:
             rest = _fit(
                 count - 1,
                 sum_t - time_ms,
@@ -124,7 +125,7 @@ class TrendDetector:
                 unexplained *= 2  # having been chosen for their fit, the rest must be clearer
                 count -= 1
                 sum_v -= value
-        scale = direction * 16 * count
+        scale = sixteenths * count
         if self.floor is not None and sum_v < self.floor * scale:
             return NOTHING, False, age_ms
         near = self.near is not None and sum_v >= self.near * scale
