@@ -181,14 +181,15 @@ def test_by_keyboard_alone_with_names_that_look_like_markup(tmp_path, visit):
     assert (site.lines[0].start, site.lines[0].end, site.ground.doors) == ((10, 6), (10, 5), ())
 
 
-def test_on_a_tablet_a_finger_turns_a_beam_and_takes_the_next_place(tmp_path, visit):
+def test_on_a_tablet_a_finger_turns_a_beam_and_takes_the_next_place(tmp_path, visit, monkeypatch):
+    monkeypatch.setattr("nearfar_sim.trial._EPOCHS", 80)
     rows = "".join(f"n{at},{x},{y},15,0,80\n" for at, (x, y) in enumerate(PLACES[:5]))
     (tmp_path / "nodes.csv").write_text(f"node,x,y,range,facing,fov\n{rows}")
     with RunningEditor(tmp_path / "site.toml") as editor:
         owner = visit(editor.service.url, forecasts=True, **TABLET)
         page = owner.page
         expect(page.locator("#figures")).to_contain_text("is sensed")
-        before = page.locator("#figures span").inner_text()
+        before = re.search(r"\d+ %", page.locator("#figures").inner_text())[0]
         x, y = owner.pixel(PLACES[2])
         page.touchscreen.tap(x, y)
         expect(page.get_by_label("Name")).to_have_value("n2")
@@ -199,7 +200,7 @@ def test_on_a_tablet_a_finger_turns_a_beam_and_takes_the_next_place(tmp_path, vi
                 "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points}
             )
         expect(page.get_by_label("Facing")).to_have_value("315")
-        expect(page.locator("#figures span")).not_to_have_text(before)
+        expect(page.locator("#figures")).not_to_contain_text(before)
         offer = page.locator("#next-places button").first
         place = re.findall(r"[xy] ([-\d.]+)", offer.get_attribute("title"))
         offer.tap()

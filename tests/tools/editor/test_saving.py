@@ -4,6 +4,7 @@ import difflib
 import json
 import random
 import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -199,12 +200,17 @@ def test_shapes_from_a_map_file_are_shown_and_left_alone(tmp_path):
     assert [wall.points[0, 1] for wall in load_site(path).ground.walls] == [1]
 
 
-@pytest.mark.parametrize("name", ["../outside.csv", "link.csv", "spaced.txt"])
+@pytest.mark.parametrize("name", ["../outside.csv", "link.csv", "spaced.txt", "map.kmz", "xy.csv"])
 def test_a_nodes_file_that_cannot_be_edited_is_kept_and_succeeded(tmp_path, name):
     (folder := tmp_path / "site").mkdir()
     (tmp_path / "outside.csv").write_text("node,x,y\ngate,0,0\nshed,9,9\n")
     (folder / "link.csv").symlink_to(tmp_path / "outside.csv")
     (folder / "spaced.txt").write_text("node x y\ngate 0 0\nshed 9 9\n")
+    (folder / "xy.csv").write_text("node,X,Y\ngate,4.89,52.37\nshed,4.8902,52.3701\n")
+    mark = "<Placemark><name>{}</name><Point><coordinates>{}</coordinates></Point></Placemark>"
+    marks = mark.format("gate", "4.89,52.37") + mark.format("shed", "4.8902,52.3701")
+    with zipfile.ZipFile(folder / "map.kmz", "w") as archive:
+        archive.writestr("doc.kml", f"<kml><Document>{marks}</Document></kml>")
     (folder / "site.toml").write_text(f'version = 1\nnodes = "{name}"\n')
     before = (folder / name).read_bytes()
     saved, _ = edit(folder / "site.toml", rename_and_move)

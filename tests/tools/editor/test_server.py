@@ -1,8 +1,8 @@
 """Who the editor lets in, what it gives out, and what a save sets going."""
 
 import io
-import json
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -98,16 +98,22 @@ def test_a_save_has_the_daemon_reload_and_gives_the_doctors_advice(tmp_path):
 
 
 def test_the_forecast_is_plans(tmp_path, monkeypatch):
+    def trial(nodes, brief, advance):
+        """Stands in for the tracker's, which takes seconds."""
+        return nodes.range_m.mean() / 3
+
     monkeypatch.setattr("nearfar_tools.editor.outlook.NEXT_PLACES", 1)
+    monkeypatch.setattr("nearfar_tools.editor.outlook.flawed_error_m", trial)
     nodes = Nodes([(0, 0), (6, 0), (6, 5), (0, 5), (3, 2)])
     site = create_site(tmp_path, nodes, board={"sensor": "ld2450"})
-    planned = forecast(nodes, Brief(nodes.area, sensor="ld2450"), 1)
+    planned = forecast(nodes, Brief(nodes.area, sensor="ld2450"), 1, trial=trial)
     with RunningEditor(site.path) as editor:
         draft = editor.ask("/api/site").data["draft"]
         full, quick = (
-            editor.ask("/api/forecast", {"draft": draft, "quick": quick}).data["forecast"]
-            for quick in (False, True)
+            editor.ask("/api/forecast", {"draft": draft, "depth": depth}).data["forecast"]
+            for depth in ("trial", "map")
         )
-    assert full["error_m"] == quick["error_m"] == pytest.approx(planned.error_m)
-    assert json.dumps(full["map_m"]) == json.dumps(quick["map_m"])
+    assert full["error_m"] == quick["error_m"] == pytest.approx(2)
+    for each in (full, quick):
+        assert np.allclose(np.array(each["map_m"], float), planned.error_map_m, 0, 1e-3, True)
     assert [place["at"] for place in full["next"]] == planned.extended.xy[5:].tolist()

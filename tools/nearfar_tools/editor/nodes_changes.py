@@ -22,14 +22,11 @@ _OPTIONAL = {column.name for column in OPTIONAL_COLUMNS}
 
 def changed_nodes_text(
     path: Path, text: str, old: Sequence[Node], new: Sequence[Node], origin: Origin | None
-) -> str | None:
-    """`text` is that of `path`, which holds `old`. None if it is no table that can be edited."""
-    try:
-        sheet = _Sheet(path, text)
-    except InputError:
-        return None
+) -> str:
+    """`text` is that of `path`, which holds `old`. `InputError` if it is no plain table."""
+    sheet = _Sheet(path, text)
     if len(sheet.rows) != len(old):
-        return None
+        raise InputError(path, "not every row is a node", "Keep the nodes in a file of their own")
     for node in new:
         if node.was is None:
             row, values = sheet.add_row(), node_values(node, origin)

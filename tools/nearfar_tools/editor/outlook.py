@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,10 +18,14 @@ from nearfar.planning.forecast import forecast
 from nearfar.planning.routes import stage
 from nearfar.planning.sensing import PROFILES
 from nearfar.site.ground_settings import PATH_WIDTH_M
+from nearfar_sim.trial import flawed_error_m
 from nearfar_tools.editor.draft import Draft
 from nearfar_tools.editor.faults import walls_and_doors
 
 NEXT_PLACES = 3
+
+# Each adds to the one before. Until the tracker is tried, errors have the last trial's level.
+Depth = Literal["map", "places", "trial"]
 
 
 class _Overtaken(Exception):
@@ -29,15 +33,15 @@ class _Overtaken(Exception):
 
 
 class Outlook:
-    """One forecast at a time, in a thread. A newer request ends the one before."""
+    """Forecasts in threads: one for the slow trial, one for the rest. A newer ends the older."""
 
     def __init__(self) -> None:
-        self._worker = ThreadPoolExecutor(1, "outlook")
+        self._quick, self._slow = (ThreadPoolExecutor(1, "outlook") for _ in range(2))
         self._turn = 0
         self._scale = 1.0
 
-    async def of(self, draft: Draft, mapped: Ground, epoch_s: float, *, quick: bool) -> Json | None:
-        """None if overtaken. A `quick` one has no next places, and the last full one's level."""
+    async def of(self, draft: Draft, mapped: Ground, epoch_s: float, depth: Depth) -> Json | None:
+        """None if overtaken."""
         self._turn += 1
         turn = self._turn
 
@@ -48,24 +52,26 @@ class Outlook:
         def work() -> Json | None:
             try:
                 advance(0)
-                return self._forecast(*_briefed(draft, mapped, epoch_s), quick, advance)
+                return self._forecast(*_briefed(draft, mapped, epoch_s), depth, advance)
             except _Overtaken:
                 return None
 
-        return await asyncio.wrap_future(self._worker.submit(work))
+        worker = self._slow if depth == "trial" else self._quick
+        return await asyncio.wrap_future(worker.submit(work))
 
     def close(self) -> None:
         self._turn += 1
-        self._worker.shutdown(wait=False, cancel_futures=True)
+        for worker in (self._quick, self._slow):
+            worker.shutdown(wait=False, cancel_futures=True)
 
     def _forecast(
-        self, nodes: Nodes, brief: Brief, quick: bool, advance: Callable[[float], None]
+        self, nodes: Nodes, brief: Brief, depth: Depth, advance: Callable[[float], None]
     ) -> Json:
-        if quick:
-            result = forecast(nodes, brief, scale=self._scale)
-        else:
-            result = forecast(nodes, brief, NEXT_PLACES, advance)
-            self._scale = result.scale if math.isfinite(result.scale) else self._scale
+        add = 0 if depth == "map" else NEXT_PLACES
+        scale = None if depth == "trial" else self._scale
+        result = forecast(nodes, brief, add, advance, scale, flawed_error_m)
+        if depth == "trial" and math.isfinite(result.scale):
+            self._scale = result.scale
         added = result.extended
         return {
             "area": brief.area,

@@ -99,7 +99,8 @@ def _write(
     SiteChanges(text, opened.settings, origin, opened.draft, draft).apply(inline)
     if opened.site is None:
         text.set(("origin",), origin)
-    nodes_file = opened.nodes_file if draft.nodes != opened.draft.nodes else None
+    rows = [[n.model_dump(exclude={"sensor"}) for n in d.nodes] for d in (opened.draft, draft)]
+    nodes_file = opened.nodes_file if rows[0] != rows[1] else None
     files: dict[Path, bytes] = {}
     findings = []
     if draft.picture and draft.picture != opened.draft.picture:
@@ -144,10 +145,11 @@ def _edited_nodes(opened: Opened, file: TextFile, draft: Draft) -> bytes | None:
     if opened.nodes is None or file.path.suffix == ".gz" or not _is_inside(file.path, folder):
         return None
     old, origin = opened.draft.nodes, opened.nodes.origin
-    text = changed_nodes_text(file.path, file.text, old, draft.nodes, origin)
-    if text == file.text.removesuffix("\n") + "\n":
-        return file.data
-    return None if text is None else file.encode(text)
+    try:
+        text = changed_nodes_text(file.path, file.text, old, draft.nodes, origin)
+    except InputError:
+        return None
+    return file.data if text == file.text.removesuffix("\n") + "\n" else file.encode(text)
 
 
 def _plain_nodes(opened: Opened, draft: Draft) -> bytes:

@@ -25,7 +25,7 @@ from nearfar_tools.editor.draft import KINDS, Draft
 from nearfar_tools.editor.faults import faults, walls_and_doors
 from nearfar_tools.editor.flashing import boards_to_flash, short_path
 from nearfar_tools.editor.opened import Opened
-from nearfar_tools.editor.outlook import Outlook
+from nearfar_tools.editor.outlook import Depth, Outlook
 from nearfar_tools.editor.saving import ChangedMeanwhile, save
 
 _KEPT_PICTURES = 5  # dropped in and not yet saved
@@ -35,7 +35,7 @@ _RELOAD_S = 20.0
 class _Request(BaseModel):
     draft: Draft
     revision: str = ""
-    quick: bool = False
+    depth: Depth = "map"
 
 
 class Session:
@@ -119,7 +119,7 @@ class Session:
     async def _forecast(self, request: web.Request) -> web.Response:
         body, epoch_s = await _body(request), self._opened.settings.tracking.epoch_s
         mapped = await asyncio.to_thread(lambda: self._opened.mapped_ground)
-        found = await self._outlook.of(body.draft, mapped, epoch_s, quick=body.quick)
+        found = await self._outlook.of(body.draft, mapped, epoch_s, body.depth)
         return reply({"forecast": found})
 
     async def _save(self, request: web.Request) -> web.Response:

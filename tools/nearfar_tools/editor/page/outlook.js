@@ -1,4 +1,4 @@
-// The error to expect: a quick forecast while the layout changes, and a full one once it rests.
+// The error to expect: its map while the layout changes, and the rest once it is left alone.
 
 import { byId, element, memory, onPick, patch } from "./map/dom.js";
 import { percent, rough } from "./map/format.js";
@@ -9,7 +9,8 @@ import { addNode } from "./tools.js";
 
 const FEWEST_NODES = 3;
 const FEWEST_BY_A_PATH = 2;
-const REST_MS = 500;
+const REST_MS = 400;
+const DEEPER = { map: "places", places: "trial" };
 let [asked, resting, note, isFinal] = [null, null, "", false];
 
 function layoutKey() {
@@ -18,25 +19,25 @@ function layoutKey() {
   return JSON.stringify([unnamed, area, speed]);
 }
 
-async function forecast(quick) {
+async function forecast(depth) {
   const key = asked;
   if (draft.site.nodes.length < (draft.site.paths.length ? FEWEST_BY_A_PATH : FEWEST_NODES)) {
     note = "Place three nodes or more to see how well they would track. A site needs about eight.";
     return changed({ forecast: null });
   }
   try {
-    const { forecast: found } = await askJson("forecast", { draft: draft.forServer(), quick });
-    if (!found || (!quick && key !== asked)) return;
-    isFinal = !quick;
+    const { forecast: found } = await askJson("forecast", { draft: draft.forServer(), depth });
+    if (!found || (depth !== "map" && key !== asked)) return;
+    isFinal = depth === "trial";
     changed({ forecast: found });
-    if (quick && key === asked) resting = setTimeout(() => forecast(false), REST_MS);
+    if (!isFinal && key === asked) resting = setTimeout(() => forecast(DEEPER[depth]), REST_MS);
   } catch (error) {
     note = error.status ? error.message : "";
     if (key === asked) changed({ forecast: null });
   }
 }
 
-const forecastQuickly = oneAtATime(() => forecast(true));
+const forecastQuickly = oneAtATime(() => forecast("map"));
 
 export const takeNextPlace = ({ error_m, ...node }) => addNode(node);
 
@@ -47,7 +48,7 @@ function figures() {
     element("strong", error_m === null ? "No track" : `${rough(error_m)} m`),
     element(
       "span.quiet",
-      `${error_m === null ? "Add nodes, or range" : "RMS"}; ${percent(covered)} is sensed`,
+      `${error_m === null ? "Add nodes, or range" : isFinal ? "RMS" : "so far"}; ${percent(covered)} is sensed`,
     ),
   ];
 }
@@ -76,7 +77,7 @@ function show() {
   if (!area) return;
   const ticks = [0, 0.5, 1].map((share) => element("span", `${rough(errorAt(area, share))} m`));
   patch(byId("ramp").lastElementChild, [...ticks, element("span.blind", "blind")]);
-  const title = element("span.quiet", isFinal ? "Best next places" : "Trying the tracker on it…");
+  const title = element("span.quiet", next.length ? "Best next places" : "Looking for places…");
   patch(byId("next-places"), [title, ...next.map(nextPlaceButton)]);
 }
 
