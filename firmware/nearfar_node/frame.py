@@ -7,6 +7,7 @@ import struct
 from binascii import crc32
 from hashlib import sha256
 
+from nearfar_node.native import quick
 from nearfar_node.signs import CLOSER, FARTHER, NOTHING, STEADY
 from nearfar_node.ticks import TICKS_MASK
 
@@ -28,6 +29,10 @@ HEALTH_FIELDS = (
     "reset_cause",
     "dropped_frames",
     "sensor_errors",
+    "skipped_reports",
+    "firmware_id",
+    "settings_id",
+    "updates",
 )
 
 _LAYOUT = ">BIIBHiH"
@@ -43,7 +48,7 @@ class FrameError(ValueError):
 
 
 class Key:
-    """A node's signing key: HMAC-SHA-256, which MicroPython lacks, cut to 6 bytes."""
+    """A node's key, with HMAC-SHA-256, which MicroPython lacks. A frame's tag is 6 bytes of it."""
 
     def __init__(self, secret: bytes) -> None:
         if not 16 <= len(secret) <= 64:
@@ -52,9 +57,12 @@ class Key:
         self._inner = bytes(byte ^ 0x36 for byte in block)
         self._outer = bytes(byte ^ 0x5C for byte in block)
 
+    def digest(self, message: bytes) -> bytes:
+        digest: bytes = sha256(self._outer + sha256(self._inner + message).digest()).digest()
+        return digest
+
     def tag(self, body: bytes) -> bytes:
-        digest: bytes = sha256(self._outer + sha256(self._inner + body).digest()).digest()
-        return digest[:6]
+        return self.digest(body)[:6]
 
     def signed(self, data: bytes) -> bool:
         """Whether `data` is a frame with this key's tag."""
@@ -114,6 +122,7 @@ class Encoder:
         self.boot = boot
         self.sequence = sequence
         self._key = key
+        self._head = FORMAT_VERSION << 5 | (_SIGNED if key else 0)
 
     def exhausted(self) -> bool:
         """The sequence numbers of this boot are used up: carry on as the next boot."""
@@ -129,13 +138,14 @@ class Encoder:
     def health(self, field: int, value: int) -> bytes:
         return self._seal(_HEALTH, max(-TICKS_MASK, min(TICKS_MASK, value)), field)
 
+    @quick
     def _seal(self, flags: int, word: int, half_word: int) -> bytes:
-        if self.exhausted():
+        sequence = self.sequence
+        if sequence > MAX_SEQUENCE:
             raise ValueError("sequence numbers used up: start a new boot")
-        head = FORMAT_VERSION << 5 | (_SIGNED if self._key else 0) | flags
-        high, low = self.sequence >> 16, self.sequence & 0xFFFF
+        head, high, low = self._head | flags, sequence >> 16, sequence & 0xFFFF
         body = struct.pack(_LAYOUT, head, self.node, self.boot, high, low, word, half_word)
-        self.sequence += 1
+        self.sequence = sequence + 1
         return body + (self._key.tag(body) if self._key else struct.pack(">I", crc32(body)))
 
 

@@ -1,5 +1,11 @@
 """Frames on a byte stream: COBS between zero bytes, so a reader finds its place again."""
 
+from nearfar_node.native import native
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from nearfar_node.native import Buffer, Bytes
+
 MAX_PACKET_BYTES = 64
 
 
@@ -7,7 +13,23 @@ def wrap(frame: bytes) -> bytes:
     """The bytes to write. The leading zero ends any boot text or cut frame before them."""
     if len(frame) >= MAX_PACKET_BYTES:
         raise ValueError("frame too long")
-    return b"\0" + b"".join(bytes((len(run) + 1,)) + run for run in frame.split(b"\0")) + b"\0"
+    packet = bytearray(len(frame) + 3)
+    stuff(frame, len(frame), packet)
+    return bytes(packet)
+
+
+@native
+def stuff(frame: "Bytes", count: int, packet: "Buffer") -> None:
+    """As `wrap`, into the first `count` + 3 bytes of a `packet` that starts with a zero."""
+    run_start = 1
+    for index in range(count):
+        if frame[index]:
+            packet[index + 2] = frame[index]
+        else:
+            packet[run_start] = index + 2 - run_start
+            run_start = index + 2
+    packet[run_start] = count + 2 - run_start
+    packet[count + 2] = 0
 
 
 def _unstuff(packet: bytes) -> "bytes | None":

@@ -5,8 +5,9 @@ Nothing here waits: a frame that a link cannot take is counted and dropped, neve
 because a late bit is worth less to the tracker than the next one.
 """
 
-from nearfar_node import VERSION
+from nearfar_node import VERSION_NUMBER
 from nearfar_node.frame import HEALTH_FIELDS, MAX_AGE_MS
+from nearfar_node.native import quick
 from nearfar_node.ticks import TICKS_MASK, ticks_add, ticks_diff
 
 TYPE_CHECKING = False
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 MIN_PERIOD_MS = 20
 MAX_PERIOD_MS = 60_000
-_FIRST_HEALTH_MS = 200  # the first round is quick, so that a new node is soon described
+_FIRST_HEALTH_MS = 140  # the first round is quick, so that a new node is soon described
+_LONGEST_SLEEP_MS = 18  # just under a block of samples: each turn of the loop has its cost
 
 
 class Node:
@@ -26,7 +28,8 @@ class Node:
 
     `links[0]` is the link that the host listens on; any others get copies, and their losses are
     not counted. When the sequence numbers run out, `next_boot()` gives the new boot number, which
-    it must have stored; without it the node just adds one.
+    it must have stored; without it the node just adds one. `labels` are the health figures that
+    never change.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Node:
         health_ms: int = 2000,
         vitals: "Vitals | None" = None,
         next_boot: "Callable[[], int] | None" = None,
+        labels: "dict[str, int] | None" = None,
     ) -> None:
         if not MIN_PERIOD_MS <= period_ms <= MAX_PERIOD_MS:
             raise ValueError("period_ms must be %d to %d" % (MIN_PERIOD_MS, MAX_PERIOD_MS))
@@ -48,23 +52,26 @@ class Node:
         self.sign: int | None = None  # of the last period; None if the sensor gave nothing
         self.link_up = True  # whether `links[0]` took the last frame
         self.dropped_frames = 0
+        self.skipped_reports = 0
         self.uptime_s = 0
         self._encoder = encoder
         self._sensor = sensor
         self._links = links
+        self._copies = links[1:]
         self._clock = clock
         self._period_ms = period_ms
         self._health_ms = health_ms
         self._vitals = vitals
         self._next_boot = next_boot
+        self._labels = labels or {}
         self._sensor_failures = 0
-        self._health_field = 0
-        self._health_wait_ms = min(health_ms, _FIRST_HEALTH_MS)
+        self._linked = False
         now_ms = self._now_ms()
         self._second_start_ms = now_ms
-        self._health_due_ms = now_ms
+        self._begin_health(now_ms)
         self._report_due_ms = ticks_add(now_ms, period_ms)
 
+    @quick
     def step(self) -> None:
         """Do what is due, without waiting. Allocates only when it sends."""
         now_ms = self._now_ms()
@@ -75,7 +82,7 @@ class Node:
         for link in self._links:
             link.poll(now_ms)
         if ticks_diff(now_ms, self._report_due_ms) >= 0:
-            self._report()
+            self._report(self._now_ms())
         if self._health_ms and ticks_diff(now_ms, self._health_due_ms) >= 0:
             self._report_health(now_ms)
 
@@ -85,16 +92,18 @@ class Node:
             self.step()
             if after_step:
                 after_step(self._now_ms())
-            self._clock.sleep_ms(1)
+            wait_ms = ticks_diff(self._report_due_ms, self._now_ms())
+            self._clock.sleep_ms(max(1, min(wait_ms, _LONGEST_SLEEP_MS)))
 
     def _now_ms(self) -> int:
         return self._clock.ticks_ms() & TICKS_MASK
 
-    def _report(self) -> None:
-        now_ms = self._now_ms()
+    @quick
+    def _report(self, now_ms: int) -> None:
         # Keep the beat, but skip the periods that a stall has swallowed: no burst follows it.
         missed = ticks_diff(now_ms, self._report_due_ms) // self._period_ms
         self._report_due_ms = ticks_add(self._report_due_ms, (missed + 1) * self._period_ms)
+        self.skipped_reports += missed
         try:
             decision = self._sensor.decide(now_ms)
         except OSError:
@@ -109,6 +118,11 @@ class Node:
         # The host maps clocks by the moment of sending, and deciding has taken time.
         age_ms = min(MAX_AGE_MS, ticks_diff(self._now_ms(), described_ms))
         self._send(self._encoder.report(described_ms, age_ms, self.sign, near))
+
+    def _begin_health(self, now_ms: int) -> None:
+        self._health_field = 0
+        self._health_wait_ms = min(self._health_ms, _FIRST_HEALTH_MS)
+        self._health_due_ms = now_ms
 
     def _report_health(self, now_ms: int) -> None:
         seconds = ticks_diff(now_ms, self._second_start_ms) // 1000
@@ -130,14 +144,15 @@ class Node:
         if name == "reset_cause":
             return self._vitals.reset_cause() if self._vitals else None
         return {
-            "firmware": VERSION[0] << 16 | VERSION[1] << 8 | VERSION[2],
+            "firmware": VERSION_NUMBER,
             "uptime_s": self.uptime_s,
             "overruns": self._sensor.overruns,
             "noise_floor": self._sensor.noise_floor,
             "clipped": self._sensor.clipped,
             "dropped_frames": self.dropped_frames,
             "sensor_errors": self._sensor.errors + self._sensor_failures,
-        }[name]
+            "skipped_reports": self.skipped_reports,
+        }.get(name, self._labels.get(name))
 
     def _renew_boot(self) -> None:
         encoder = self._encoder
@@ -149,5 +164,9 @@ class Node:
         self.link_up = self._links[0].send(frame)
         if not self.link_up:
             self.dropped_frames += 1
-        for index in range(1, len(self._links)):
-            self._links[index].send(frame)
+        elif not self._linked:
+            self._linked = True
+            if self.dropped_frames:  # Wi-Fi joins after the first round of health has gone
+                self._begin_health(self._now_ms())
+        for link in self._copies:
+            link.send(frame)

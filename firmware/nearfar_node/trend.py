@@ -8,15 +8,29 @@ All arithmetic is on integers, so every interpreter gives the same bits.
 
 from array import array
 
+from nearfar_node.native import native, quick
 from nearfar_node.signs import CLOSER, FARTHER, NOTHING, STEADY
 from nearfar_node.ticks import ticks_add, ticks_diff
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from nearfar_node.native import Words
 
 MAX_VALUE = 1 << 21  # 2 km in millimetres
 MAX_WINDOW_MS = 60_000
 _BINS = 24
 _MAX_PER_BIN = 255  # keeps a bin's sum a small int
-_BEYOND = 1 << 26  # any bin's mean, in sixteenths
+_BEYOND = 0x4000000  # any bin's mean, in sixteenths
+_SPAN = 0x1000  # times and means are scaled to less, which keeps their sums of products small ints
 _WILD_SQUARED = 64  # eight standard errors off the line
+# The figures of a fitted line: sums of products about the means, how many bits the values lost
+# for those, the values' own sum, and the points' mean age.
+_TT = 0
+_TV = 1
+_VV = 2
+_SHIFT = 3
+_SUM = 4
+_AGE_MS = 5
 
 
 class TrendDetector:
@@ -40,11 +54,13 @@ class TrendDetector:
         self.floor = floor
         self.near = near
         self._direction = 1 if rising_is_closer else -1
-        self._threshold_tenths = threshold_tenths
+        self._threshold = threshold_tenths * threshold_tenths
         self._bin_ms = window_ms // _BINS
         self._counts = array("i", [0] * _BINS)
         self._values = array("i", [0] * _BINS)
         self._offsets_ms = array("i", [0] * _BINS)
+        self._points = array("i", [0] * (2 * _BINS))
+        self._line = array("i", [0] * 6)
         self._newest = 0
         self._newest_start_ms = -1
 
@@ -53,6 +69,7 @@ class TrendDetector:
         for index in range(_BINS):
             self._counts[index] = 0
 
+    @quick
     def add(self, now_ms: int, value: int) -> None:
         """Take one sample, in time order. Allocates nothing."""
         offset_ms = self._advance(now_ms)
@@ -62,77 +79,56 @@ class TrendDetector:
             self._offsets_ms[index] = 0
         if self._counts[index] < _MAX_PER_BIN:
             self._counts[index] += 1
-            self._values[index] += max(-MAX_VALUE, min(MAX_VALUE, value))
+            if not -MAX_VALUE <= value <= MAX_VALUE:
+                value = MAX_VALUE if value > 0 else -MAX_VALUE
+            self._values[index] += value
             self._offsets_ms[index] += offset_ms
 
+    @quick
     def decide(self, now_ms: int) -> "tuple[int, bool, int]":
         """(sign, near, age_ms), where `age_ms` before now is the moment described."""
         elapsed_ms = self._advance(now_ms)
-        counts, values, offsets_ms = self._counts, self._values, self._offsets_ms
-        direction, bin_ms, newest = self._direction, self._bin_ms, self._newest
-        count = sum_t = sum_v = sum_tt = sum_tv = sum_vv = top_ms = bottom_ms = 0
-        top = next_top = -_BEYOND
-        bottom = next_bottom = _BEYOND
-        sixteenths, start_ms = direction * 16, bin_ms - elapsed_ms
-        for index in range(newest, newest - _BINS, -1):  # below 0, it goes on from the end
-            start_ms -= bin_ms
-            samples = counts[index]
-            if samples:
-                time_ms = offsets_ms[index] // samples + start_ms
-                value = sixteenths * values[index] // samples
-                count += 1
-                sum_t += time_ms
-                sum_v += value
-                sum_tt += time_ms * time_ms
-                sum_tv += time_ms * value
-                sum_vv += value * value
-                if value > next_top:
-                    next_top = value
-                    if value > top:
-                        next_top, top, top_ms = top, value, time_ms
-                if value < next_bottom:
-                    next_bottom = value
-                    if value < bottom:
-                        next_bottom, bottom, bottom_ms = bottom, value, time_ms
+        count = _average_bins(
+            self._counts,
+            self._values,
+            self._offsets_ms,
+            self._points,
+            self._newest,
+            self._bin_ms,
+            elapsed_ms,
+        )
         if count == 0:
-            return NOTHING, False, bin_ms * _BINS // 2
-        age_ms = max(0, -sum_t // count)
-        slope, explained, unexplained, spread_t = _fit(count, sum_t, sum_v, sum_tt, sum_tv, sum_vv)
-        if top - next_top > next_bottom - bottom:
-            value, time_ms, apart, others = top, top_ms, top - next_top, next_top - bottom
-        else:
-            value, time_ms, apart, others = (
-                bottom,
-                bottom_ms,
-                next_bottom - bottom,
-                top - next_bottom,
-            )
-        # The cheap test first: the fewer the bins, the farther apart one stands by chance.
-        if count > 4 and apart * min(count, 16) > others * 8:
-            rest = _fit(
-                count - 1,
-                sum_t - time_ms,
-                sum_v - value,
-                sum_tt - time_ms * time_ms,
-                sum_tv - time_ms * value,
-                sum_vv - value * value,
-            )
-            # The squared misses with it and without it, over a common denominator.
-            with_it = unexplained * rest[3] * (count - 1)
-            without = rest[2] * spread_t * count
-            if (with_it - without) * (count - 3) > _WILD_SQUARED * without:
-                slope, explained, unexplained, _ = rest
-                unexplained *= 2  # having been chosen for their fit, the rest must be clearer
-                count -= 1
-                sum_v -= value
-        scale = sixteenths * count
-        if self.floor is not None and sum_v < self.floor * scale:
+            return NOTHING, False, self._bin_ms * _BINS // 2
+        line = self._line
+        lone = _fit(self._points, count, line)
+        age_ms = line[_AGE_MS]
+        if lone and self._leave_out_last(count):
+            return self._judge(count - 1, 2, age_ms)  # chosen for their fit, they must be clearer
+        return self._judge(count, 1, age_ms)
+
+    def _leave_out_last(self, count: int) -> bool:
+        """Fit the line to the other points, if the last is far off it."""
+        rest = array("i", self._line)
+        _fit(self._points, count - 1, rest)
+        # The squared misses with it and without it, over a common denominator.
+        with_it = _unexplained(self._line) * rest[_TT]
+        without = _unexplained(rest) * self._line[_TT]
+        if (with_it - without) * (count - 3) <= _WILD_SQUARED * without:
+            return False
+        self._line = rest
+        return True
+
+    @quick
+    def _judge(self, count: int, caution: int, age_ms: int) -> "tuple[int, bool, int]":
+        line, direction = self._line, self._direction
+        if self.floor is not None and direction * (line[_SUM] - 16 * count * self.floor) < 0:
             return NOTHING, False, age_ms
-        near = self.near is not None and sum_v >= self.near * scale
-        # Student's t of the slope, squared: (n - 2) * explained / unexplained.
-        if count < 3 or 100 * (count - 2) * explained <= self._threshold_tenths**2 * unexplained:
+        near = self.near is not None and direction * (line[_SUM] - 16 * count * self.near) >= 0
+        # Student's t of the slope, squared: (n - 2) * tv^2 / (tt * vv - tv^2).
+        limit, tv = caution * self._threshold, line[_TV]
+        if count < 3 or (100 * (count - 2) + limit) * tv * tv <= limit * line[_TT] * line[_VV]:
             return STEADY, near, age_ms
-        return (CLOSER if slope > 0 else FARTHER), near, age_ms
+        return (CLOSER if direction * tv > 0 else FARTHER), near, age_ms
 
     def _advance(self, now_ms: int) -> int:
         """Turn the ring so that the newest bin holds `now_ms`; give the time into that bin."""
@@ -149,11 +145,92 @@ class TrendDetector:
         return elapsed_ms
 
 
-def _fit(
-    count: int, sum_t: int, sum_v: int, sum_tt: int, sum_tv: int, sum_vv: int
-) -> "tuple[int, int, int, int]":
-    """A line's slope, the variance that it explains and leaves, and that of the times; unscaled."""
-    spread_t = count * sum_tt - sum_t * sum_t
-    slope = count * sum_tv - sum_t * sum_v
-    explained = slope * slope
-    return slope, explained, spread_t * (count * sum_vv - sum_v * sum_v) - explained, spread_t
+def _unexplained(line: "Words") -> int:
+    """The sum of squared misses, times `line[_TT]`."""
+    return max(0, line[_TT] * line[_VV] - line[_TV] * line[_TV]) << 2 * line[_SHIFT]
+
+
+@native
+def _average_bins(
+    counts: "Words",
+    values: "Words",
+    offsets_ms: "Words",
+    points: "Words",
+    newest: int,
+    bin_ms: int,
+    elapsed_ms: int,
+) -> int:
+    """Fill `points` with each used bin's time before now and its mean, in sixteenths."""
+    count = 0
+    for back in range(_BINS):
+        index = newest - back if back <= newest else newest - back + _BINS
+        samples = counts[index]
+        if samples:
+            total = values[index]
+            whole = total // samples
+            points[2 * count] = offsets_ms[index] // samples - back * bin_ms - elapsed_ms
+            points[2 * count + 1] = (whole << 4) + (total - whole * samples << 4) // samples
+            count += 1
+    return count
+
+
+@native
+def _fit(points: "Words", count: int, line: "Words") -> int:
+    """Fill `line`. Gives 1 if one point stands apart from the others, and makes that the last."""
+    sum_t = sum_v = top_at = bottom_at = 0
+    first_t = last_t = points[0]
+    top = next_top = 0 - _BEYOND
+    bottom = next_bottom = _BEYOND
+    for at in range(0, 2 * count, 2):
+        t = points[at]
+        v = points[at + 1]
+        sum_t += t
+        sum_v += v
+        first_t = t if t < first_t else first_t
+        last_t = t if t > last_t else last_t
+        if v > next_top:
+            next_top = v
+            if v > top:
+                next_top = top
+                top = v
+                top_at = at
+        if v < next_bottom:
+            next_bottom = v
+            if v < bottom:
+                next_bottom = bottom
+                bottom = v
+                bottom_at = at
+    shift_t = shift_v = 0
+    while last_t - first_t >> shift_t >= _SPAN:
+        shift_t += 1
+    while top - bottom >> shift_v >= _SPAN:
+        shift_v += 1
+    mean_t = sum_t // count
+    mean_v = sum_v // count
+    left_t = left_v = tt = tv = vv = 0
+    for at in range(0, 2 * count, 2):
+        t = points[at] - mean_t >> shift_t
+        v = points[at + 1] - mean_v >> shift_v
+        left_t += t
+        left_v += v
+        tt += t * t
+        tv += t * v
+        vv += v * v
+    line[_TT] = tt - left_t * left_t // count
+    line[_TV] = tv - left_t * left_v // count
+    line[_VV] = vv - left_v * left_v // count
+    line[_SHIFT] = shift_v
+    line[_SUM] = sum_v
+    line[_AGE_MS] = (0 - sum_t) // count if sum_t < 0 else 0
+
+    high = top - next_top > next_bottom - bottom
+    apart = top - next_top if high else next_bottom - bottom
+    # The fewer the bins, the farther apart one stands by chance.
+    if count <= 4 or apart <= (top - bottom - apart) * 8 // (count if count < 16 else 16):
+        return 0
+    lone_at = top_at if high else bottom_at
+    for part in range(2):
+        kept = points[lone_at + part]
+        points[lone_at + part] = points[2 * count - 2 + part]
+        points[2 * count - 2 + part] = kept
+    return 1

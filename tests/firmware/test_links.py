@@ -42,13 +42,17 @@ class Console:
             self.clock.sleep_ms(500)
         self.data += data[: self.room]
         self.room = max(0, self.room - len(data))
+        return len(data)
 
 
 def test_an_unread_port_never_stalls_a_pico(monkeypatch):
-    console = Console(monkeypatch, "rp2", room=60)
+    console = Console(monkeypatch, "rp2", room=64)
     assert [console.link.send(FRAME) for _ in range(4)] == [True, True, False, False]
     console.link.say("unheard")
-    console.room = 1000
+    console.room = 64  # the host takes one packet
+    console.link.say("a line that is longer than the room there is for it, by a good few bytes")
+    assert not console.link.send(FRAME[:22])
+    console.room = 256
     assert console.link.send(FRAME)
     assert console.stalls == 0
     assert Deframer().feed(console.data).count(FRAME) == 3
@@ -246,6 +250,14 @@ def test_a_wrong_password_is_named_but_not_shown(radio):
     radio.trouble = radio.STAT_WRONG_PASSWORD
     radio.run(16)
     assert radio.said == ["Wi-Fi failed: wrong password"]
+
+
+@pytest.mark.parametrize("reason", [15, 204])
+def test_an_esp32s_unfinished_handshake_is_put_down_to_the_password(monkeypatch, sockets, reason):
+    radio = Radio(monkeypatch, "esp32")
+    radio.trouble = reason
+    radio.run(16)
+    assert radio.said[0].startswith("Wi-Fi failed: wrong password, or")
 
 
 @pytest.mark.parametrize("error", [OSError("Wifi Internal Error"), RuntimeError("Wifi Unknown")])

@@ -46,6 +46,8 @@ def test_a_stall_is_followed_by_no_burst_and_no_drift():
     rig.clock.sleep_ms(1090)
     rig.run(410)
     assert [r.time_ms + r.age_ms for r in rig.link.frames(Report)] == [1100, 1250, 1500]
+    rig.run(2000)
+    assert rig.health()["skipped_reports"] == 3
 
 
 def test_health_is_whole_within_two_seconds_and_then_slow():
@@ -56,14 +58,24 @@ def test_health_is_whole_within_two_seconds_and_then_slow():
         def reset_cause(self):
             return 3
 
-    rig = Rig(vitals=Vitals())
+    rig = Rig(vitals=Vitals(), labels={"firmware_id": 1, "settings_id": 2, "updates": 0})
     rig.run(2000)
     figures = {"overruns": 2, "noise_floor": -7, "clipped": 3, "sensor_errors": 4, "uptime_s": 0}
     figures |= {"free_heap_bytes": 123_456, "reset_cause": 3, "dropped_frames": 0}
     assert rig.health().items() >= figures.items()
     assert set(rig.health()) == set(HEALTH_FIELDS)
-    rig.run(18_000)
+    rig.run(2000 * len(HEALTH_FIELDS))
     assert len(rig.link.frames(Health)) == 2 * len(HEALTH_FIELDS)
+
+
+def test_a_link_that_comes_up_late_gets_the_quick_round_once():
+    rig = Rig()
+    for told_at_once in (8, 1):
+        rig.link.up, rig.link.sent = False, []
+        rig.run(6000)
+        rig.link.up = True
+        rig.run(2000)
+        assert told_at_once - 1 <= len(rig.health()) <= told_at_once
 
 
 def test_uptime_runs_on_past_the_tick_wrap():
@@ -147,7 +159,7 @@ def test_the_loop_on_real_micropython_reaches_the_real_daemon(micropython, tmp_p
         program = APPROACH % (firmware, site.secrets.node_key("n4"), (*daemon.service.udp_address,))
         with subprocess.Popen([micropython, "-X", "heapsize=128k", "-c", program]) as process:
             try:
-                wait_until(lambda: (n := daemon.nodes()["n4"]).sign == 1 and len(n.health) == 7)
+                wait_until(lambda: (n := daemon.nodes()["n4"]).sign == 1 and len(n.health) == 8)
             finally:
                 process.kill()
         assert daemon.nodes()["n4"].credential == "signed"

@@ -132,6 +132,6 @@ def test_the_loop_keeps_its_beat_across_the_tick_wrap_and_idles_without_allocati
 
 
 def test_the_docs_have_the_health_fields_and_the_key_of_the_code():
-    rows = re.findall(r"^\| (\d) \| `(\w+)` \|", PAGE, re.M)
+    rows = re.findall(r"^\| (\d+) \| `(\w+)` \|", PAGE, re.M)
     assert rows == [(str(field), name) for field, name in enumerate(HEALTH_FIELDS)]
     assert Secrets(site_secret="00" * 32, web_token="x" * 16).node_key("gate").hex() in PAGE

@@ -4,12 +4,16 @@ They touch no hardware and use integers alone, so a board, the emulator and `nea
 the same bits from the same input. Taking input allocates nothing; `decide` may.
 """
 
+from array import array
+
+from nearfar_node.native import native
 from nearfar_node.signs import CLOSER, FARTHER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
     from typing import Any
+
+    from nearfar_node.native import Samples, Words
 
     Settings = dict[str, Any]
     Decision = tuple[int, bool, int]  # sign, near, age_ms
@@ -58,10 +62,12 @@ class BlockDetector(Detector):
         self.block_size = frames * channels
         self.swing = 0  # of the last block, from its lowest sample to its highest
         self._rail = (1 << bits - 1) * 63 // 64  # converters flatten just short of full scale
+        self._extremes = array("i", (0, 0))
 
     def add(self, middle_ms: int, block: "array[int]") -> None:
         """Take the `block_size` samples around the time `middle_ms`."""
-        lowest, highest = min(block), max(block)
+        _find_extremes(block, len(block), self._extremes)
+        lowest, highest = self._extremes
         if lowest <= -self._rail or highest >= self._rail:
             self.clipped += 1
         self.swing = highest - lowest
@@ -69,3 +75,16 @@ class BlockDetector(Detector):
 
     def _measure(self, middle_ms: int, block: "array[int]") -> None:
         raise NotImplementedError
+
+
+@native
+def _find_extremes(block: "Samples", count: int, extremes: "Words") -> None:
+    lowest = highest = block[0]
+    for index in range(count):
+        sample = block[index]
+        if sample < lowest:
+            lowest = sample
+        elif sample > highest:
+            highest = sample
+    extremes[0] = lowest
+    extremes[1] = highest

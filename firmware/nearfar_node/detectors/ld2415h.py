@@ -16,6 +16,9 @@ _DIGITS_BACK = (7, 6, 5, 3)
 
 
 class Ld2415hDetector(FrameScanner):
+    # Both directions, 11 lines a second, km/h. Some modules come set to tell of approach alone.
+    set_up = b"CF\x02\x00\x01\x00\r\n"
+
     def __init__(self, settings: "Settings") -> None:
         super().__init__(settings, 9600, 0x0A)
         self._votes = Recent(self.window_ms, self.window_ms // 40 + 1)

@@ -2,19 +2,23 @@
 
 Each block is high-passed against bias, hum and wind, and its level goes to the trend detector,
 above a noise floor that adapts. A sound that starts or stops changes the level faster than motion
-can: no sign is taken from such an edge, nor from rumble that the filter only weakens.
+can: no sign is taken from such an edge, nor from rumble that the filter only weakens. Where the
+background itself keeps swelling, a microphone's target has to stand above that too.
 """
 
 from array import array
 
 from nearfar_node.detectors import ADC_BITS, BLOCK_MS, I2S_BITS, BlockDetector, scaled
+from nearfar_node.detectors.clutter import Clutter
 from nearfar_node.detectors.loudness import NoiseFloor, centi_db
+from nearfar_node.native import native, quick
 from nearfar_node.signs import CLOSER, FARTHER, NOTHING, STEADY
 from nearfar_node.trend import TrendDetector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from nearfar_node.detectors import Decision, Settings
+    from nearfar_node.native import Samples, Words
 
 _I2S_LEVEL_RATE_HZ = 4000  # every second sample at the slowest usual rate of an I2S microphone
 _SETTLE_BLOCKS = 9  # for the filter to lose the bias, and a recorder to fade in
@@ -37,10 +41,12 @@ class LevelDetector(BlockDetector):
         super().__init__(settings, rate_hz, frames, ADC_BITS if from_adc else I2S_BITS)
         # Each of two poles moves by w / (1 + w / 2) a sample, in 256ths, with w = 2 pi f / rate.
         self._pole = max(1, 1608 * settings["low_hz"] // (rate_hz + 3 * settings["low_hz"]))
-        self._slow = self._slower = 0
+        self._poles = array("i", (0, 0))
         self._one_count = centi_db(frames * 8)
         self._margin = settings["margin_db"] * 100
         self._floor = NoiseFloor(settings["floor_s"] * 1000 // BLOCK_MS)
+        clutter_s = settings.get("clutter_s")
+        self._clutter = Clutter(clutter_s * 1000 // BLOCK_MS) if clutter_s else None
         self._edge = settings["edge_db"] * 100 * _EDGE_BLOCKS
         self._levels = array("i", [0] * (2 * _EDGE_BLOCKS))
         self._oldest = 0
@@ -60,9 +66,9 @@ class LevelDetector(BlockDetector):
             self._blocks = 0
             return
         if self._blocks == 0:
-            self._slow, self._slower = block[0] << 11, 0
+            self._poles[0], self._poles[1] = block[0] << 11, 0
             self._trend.clear()
-        level = centi_db(self._filter(block)) - self._one_count
+        level = centi_db(_high_pass(block, len(block), self._pole, self._poles)) - self._one_count
         self._blocks = min(self._blocks + 1, _READY_BLOCKS)
         if self._blocks == _SETTLE_BLOCKS:
             self._step = 0
@@ -71,25 +77,15 @@ class LevelDetector(BlockDetector):
         if self._blocks >= _SETTLE_BLOCKS:
             self._watch(level, block)
             self._trend.add(middle_ms, level)
+            if self._clutter:
+                self._clutter.add(level)
             self._rumble = self._rumble * (_RUMBLE_BLOCKS - 1) // _RUMBLE_BLOCKS
             if level >= self._floor.level + self._margin or self._floor.sunk:
                 self._rumble += centi_db(self.swing) - level - _LEAK
             if self._floor.add(level):
                 self.noise_floor = self._floor.level // 100
 
-    def _filter(self, block: "array[int]") -> int:
-        """The sum of the high-passed samples' sizes, in eighths of a count."""
-        pole, slow, slower = self._pole, self._slow, self._slower
-        size = 0
-        for sample in block:
-            value = (sample << 3) - (slow >> 8)
-            slow += value * pole
-            value -= slower >> 8
-            slower += value * pole
-            size += value if value > 0 else -value
-        self._slow, self._slower = slow, slower
-        return size
-
+    @quick
     def _watch(self, level: int, block: "array[int]") -> None:
         """Put a sign in doubt for as long as an edge that points its way would be in the window."""
         levels, oldest = self._levels, self._oldest
@@ -109,11 +105,13 @@ class LevelDetector(BlockDetector):
             return NOTHING, False, self.window_ms // 2
         if self._blocks < _READY_BLOCKS:
             return None
-        self._trend.floor = self._floor.level + self._margin
+        floor = self._floor.level + self._margin
+        ceiling = self._clutter.ceiling if self._clutter else None
+        self._trend.floor = floor if ceiling is None else max(floor, ceiling)
         sign, near, age_ms = self._trend.decide(now_ms)
         if self._rumble > 0:
             return NOTHING, False, age_ms
-        if sign == NOTHING and self._floor.sunk >= self._margin:
+        if sign == NOTHING and ceiling is None and self._floor.sunk >= self._margin:
             # A target that has been leaving since boot has hidden the floor all along.
             self._trend.floor = None
             if self._trend.decide(now_ms)[0] == FARTHER:
@@ -121,3 +119,20 @@ class LevelDetector(BlockDetector):
         if (sign == CLOSER and self._not_closer) or (sign == FARTHER and self._not_farther):
             sign = STEADY
         return sign, near, age_ms
+
+
+@native
+def _high_pass(block: "Samples", count: int, pole: int, poles: "Words") -> int:
+    """The sum of the high-passed samples' sizes, in eighths of a count."""
+    slow = poles[0]
+    slower = poles[1]
+    size = 0
+    for index in range(count):
+        value = (block[index] << 3) - (slow >> 8)
+        slow += value * pole
+        value -= slower >> 8
+        slower += value * pole
+        size += value if value > 0 else 0 - value
+    poles[0] = slow
+    poles[1] = slower
+    return size

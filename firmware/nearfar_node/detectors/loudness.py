@@ -2,12 +2,15 @@
 
 from array import array
 
+from nearfar_node.native import native
+
 _UNKNOWN = 100_000  # above any level
 _GROUP = 10  # blocks averaged, so that one lucky block does not set the floor
 _SLOTS = 6
 _RUN_GAP_GROUPS = 3
 
 
+@native
 def centi_db(amplitude: int) -> int:
     """2000 log10(amplitude), within 0.1 dB; 0 for an amplitude under 1."""
     if amplitude < 1:

@@ -18,6 +18,8 @@ _SILENCE_MS = 1000  # ten frames
 class FrameScanner(Detector):
     """A detector of frames that end in `last_byte`, sent at `baud`."""
 
+    set_up = b""  # for the module, at the start
+
     def __init__(self, settings: "Settings", baud: int, last_byte: int) -> None:
         super().__init__(settings)
         self.baud = baud

@@ -1,14 +1,16 @@
 """Frames and messages on the console: the USB port that the board is flashed through.
 
 When a host holds the port open and does not read it, a write stalls for up to 500 ms. The rp2
-tells whether there is room for one more byte, so there every byte is asked for and no write
-stalls. The ESP32 always claims to have room, so there a slow write is followed by a rest.
+tells only whether there is any room. But its buffer holds 256 bytes and empties by 64 or to the
+end, so while every write has 32 bytes, any room is room for a whole one. The ESP32 always claims
+to have room, so there a slow write is followed by a rest.
 """
 
 import select
 import sys
 
-from nearfar_node.framing import wrap
+from nearfar_node.frame import SIGNED_BYTES
+from nearfar_node.framing import stuff, wrap
 from nearfar_node.links.backoff import Backoff
 from nearfar_node.messages import PREFIX
 from nearfar_node.ticks import ticks_diff
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from nearfar_node.protocols import Clock
 
 _STALL_MS = 150  # a console at 115200 baud takes the longest message in far less
+_PIECE_BYTES = 32
 
 
 class UsbLink:
@@ -27,9 +30,13 @@ class UsbLink:
         self._poller = select.poll()
         self._poller.register(self._stream, select.POLLOUT)
         self._tells_room = sys.platform != "esp32"
+        self._piece = bytearray(_PIECE_BYTES)
         self._rest = Backoff(2000, 60_000)
 
     def send(self, frame: bytes) -> bool:
+        if self._tells_room and len(frame) == SIGNED_BYTES:  # the usual case, with no allocation
+            stuff(frame, SIGNED_BYTES, self._piece)
+            return self._write_piece(self._piece)
         return self._write(wrap(frame))
 
     def say(self, text: str) -> None:
@@ -40,23 +47,26 @@ class UsbLink:
         pass
 
     def _write(self, data: bytes) -> bool:
+        if not self._tells_room:
+            return self._write_timed(data)
+        data = bytes(-len(data) % _PIECE_BYTES) + data  # readers skip zeros between frames
+        starts = range(0, len(data), _PIECE_BYTES)
+        return all(self._write_piece(data[at : at + _PIECE_BYTES]) for at in starts)
+
+    def _write_piece(self, piece: "bytes | bytearray") -> bool:
         try:
-            return self._write_while_room(data) if self._tells_room else self._write_timed(data)
+            return bool(self._poller.poll(0) and self._stream.write(piece))
         except OSError:
             return False
-
-    def _write_while_room(self, data: bytes) -> bool:
-        for at in range(len(data)):
-            if not self._poller.poll(0):
-                return False
-            self._stream.write(data[at : at + 1])
-        return True
 
     def _write_timed(self, data: bytes) -> bool:
         start_ms = self._clock.ticks_ms()
         if self._rest.waiting(start_ms):
             return False
-        self._stream.write(data)
+        try:
+            self._stream.write(data)
+        except OSError:
+            return False
         end_ms = self._clock.ticks_ms()
         if ticks_diff(end_ms, start_ms) >= _STALL_MS:
             self._rest.failed(end_ms)

@@ -7,6 +7,7 @@ import network
 from nearfar_node.links.backoff import Backoff
 from nearfar_node.links.udp import UdpLink
 from nearfar_node.messages import WIFI_FAILED, WIFI_JOINED
+from nearfar_node.native import quick
 from nearfar_node.ticks import ticks_diff
 
 TYPE_CHECKING = False
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 _LOOK_MS = 200
 _JOIN_MS = 15_000
+# An ESP32 passes on its driver's reasons. These two are a handshake that was never finished.
+_ESP32_HANDSHAKE_TIMEOUTS = (15, 204)
 
 
 class WifiLink:
@@ -43,6 +46,13 @@ class WifiLink:
     def send(self, frame: bytes) -> bool:
         return self._udp is not None and self._udp.send(frame)
 
+    def receive(self, limit_bytes: int) -> "tuple[bytes, object] | None":
+        return None if self._udp is None else self._udp.receive(limit_bytes)
+
+    def reply(self, data: bytes, address: object) -> bool:
+        return self._udp is not None and self._udp.reply(data, address)
+
+    @quick
     def poll(self, now_ms: int) -> None:
         if self._looked_ms is not None and ticks_diff(now_ms, self._looked_ms) < _LOOK_MS:
             return
@@ -87,4 +97,6 @@ class WifiLink:
             return "wrong password"
         if status == network.STAT_NO_AP_FOUND:
             return "no 2.4 GHz network of that name"
+        if status in _ESP32_HANDSHAKE_TIMEOUTS:
+            return "wrong password, or a very weak signal (reason %d)" % status
         return "status %s" % status

@@ -31,7 +31,7 @@ class BleSensor(Sensor):
         self._times_ms = array("i", [0] * _SLOTS)
         self._strengths_dbm = array("b", [0] * _SLOTS)
         self._head = self._tail = 0
-        self._scanning = False
+        self._scanning = self._interrupted = False
         self._radio: Any = bluetooth.BLE()
         self._radio.active(True)
         self._radio.irq(self._heard)
@@ -46,6 +46,13 @@ class BleSensor(Sensor):
             self._beacon.errors += 1
 
     def _heard(self, event: int, data: "Any") -> None:
+        try:
+            self._take(event, data)
+            return  # here, as leaving the block at its end is a jump, where Ctrl-C could strike
+        except KeyboardInterrupt:  # it would be lost with the callback
+            self._interrupted = True
+
+    def _take(self, event: int, data: "Any") -> None:
         if event == _SCAN_DONE:
             self._scanning = False
         elif event == _SCAN_RESULT and self._beacon.matches(data[1], data[4]):
@@ -58,6 +65,8 @@ class BleSensor(Sensor):
                 self._head = following
 
     def poll(self, now_ms: int) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
         while self._tail != self._head:
             self._beacon.add(self._times_ms[self._tail], self._strengths_dbm[self._tail])
             self._tail = (self._tail + 1) % _SLOTS

@@ -1,62 +1,58 @@
 """A ring of sample blocks between an interrupt, which fills them, and the loop, which reads them.
 
-Each side moves its own index alone, so neither needs a lock.
+Each side moves its own count alone, so neither needs a lock. A callback must hold no branch and no
+loop: MicroPython raises a pending Ctrl-C at the next jump, and one raised in a callback is lost.
 """
 
 from array import array
 
 from nearfar_node.detectors import BLOCK_MS
 from nearfar_node.sensors import Sensor
-from nearfar_node.ticks import TICKS_MASK, ticks_add, ticks_diff
+from nearfar_node.ticks import ticks_add, ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from nearfar_node.detectors import BlockDetector, Decision
-    from nearfar_node.protocols import Clock
 
-_SLOTS = 8  # the loop may be away for 140 ms
-_BLOCKS_PER_POLL = 2  # keeps a poll short; a backlog still clears
+SLOTS = 8  # the loop may be away for 140 ms
+WRAP_BLOCKS = SLOTS << 16  # counts of blocks start again here
 _SILENCE_MS = 500
 
 
 class BlockSensor(Sensor):
-    """A driver fills `_filling`, `words` 16-bit words long, and then calls `_block_done`."""
+    """A driver's `poll` tells `_take_blocks` how many blocks it has filled."""
 
-    def __init__(self, detector: "BlockDetector", clock: "Clock", words: int) -> None:
+    def __init__(self, detector: "BlockDetector", slots: int = SLOTS) -> None:
         super().__init__(detector)
         self._sampled = detector
-        self._clock = clock
-        zeros = bytearray(2 * words)
-        self._blocks = [array("h", zeros) for _ in range(_SLOTS)]
-        self._ends_ms = array("i", [0] * _SLOTS)
-        self._head = self._tail = 0
-        self._filling = self._blocks[0]
+        self._block = array("h", bytearray(2 * detector.block_size))
+        self._slot_count = slots
+        self._taken = 0
         self._live_ms = -1  # when a block last showed a signal
 
-    def _block_done(self) -> None:
-        """Runs in the interrupt."""
-        following = (self._head + 1) % _SLOTS
-        if following == self._tail:
+    def _take_blocks(self, filled: int) -> None:
+        waiting = (filled - self._taken) % WRAP_BLOCKS
+        if waiting >= self._slot_count:  # the oldest have been written over
             self.overruns += 1
-        else:
-            self._ends_ms[self._head] = self._clock.ticks_ms() & TICKS_MASK
-            self._filling = self._blocks[following]
-            self._head = following
+            waiting = 1
+        if waiting:
+            self._take_block(filled, waiting - 1)
+        if waiting > 1:  # no more than two, which keeps a poll short; a backlog still clears
+            self._take_block(filled, waiting - 2)
 
-    def poll(self, now_ms: int) -> None:
-        for _ in range(_BLOCKS_PER_POLL):
-            if self._tail == self._head:
-                return
-            end_ms = self._ends_ms[self._tail]
-            block = self._samples(self._blocks[self._tail], end_ms)
-            if block is not None:
-                self._sampled.add(ticks_add(end_ms, -BLOCK_MS // 2), block)
-                if self._sampled.swing:
-                    self._live_ms = end_ms
-            self._tail = (self._tail + 1) % _SLOTS
+    def _take_block(self, filled: int, newer: int) -> None:
+        self._taken = (filled - newer) % WRAP_BLOCKS
+        end_ms = self._unpack(newer)
+        if end_ms >= 0:
+            self._sampled.add(ticks_add(end_ms, -BLOCK_MS // 2), self._block)
+            if self._sampled.swing:
+                self._live_ms = end_ms
 
-    def _samples(self, words: "array[int]", end_ms: int) -> "array[int] | None":
-        """The detector's block in what was filled; None to drop it."""
+    def _unpack(self, newer: int) -> int:
+        """Fill `_block` with the one before `_taken`, which has `newer` after it.
+
+        Gives the time of its end, or -1 to drop it.
+        """
         raise NotImplementedError
 
     def decide(self, now_ms: int) -> "Decision | None":
@@ -64,4 +60,4 @@ class BlockSensor(Sensor):
         if self._live_ms < 0 or abs(ticks_diff(now_ms, self._live_ms)) > _SILENCE_MS:
             self._live_ms = -1
             return None
-        return super().decide(now_ms)
+        return self._sampled.decide(now_ms)

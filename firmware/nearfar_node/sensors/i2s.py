@@ -8,13 +8,17 @@ from array import array
 
 from machine import I2S, Pin
 
-from nearfar_node.sensors.blocks import BlockSensor
+from nearfar_node.native import native
+from nearfar_node.sensors.blocks import SLOTS, WRAP_BLOCKS, BlockSensor
 from nearfar_node.sensors.pins import RP2, chip, pin_numbers
-from nearfar_node.ticks import ticks_diff
+from nearfar_node.ticks import TICKS_MASK, ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from nearfar_node.detectors import BlockDetector, Settings
+    from nearfar_node.native import Samples
     from nearfar_node.protocols import Clock
 
 _MIN_RATE_HZ = 7800  # the microphone sleeps on a slower clock
@@ -28,12 +32,16 @@ _ESP32_BUFFER_BYTES = 8192
 
 class I2sSensor(BlockSensor):
     def __init__(self, detector: "BlockDetector", settings: "Settings", clock: "Clock") -> None:
-        step = 1 if detector.rate_hz >= _MIN_RATE_HZ else 2
-        super().__init__(detector, clock, step * detector.block_size)
+        super().__init__(detector)
+        self._step = step = 1 if detector.rate_hz >= _MIN_RATE_HZ else 2
         sck, ws, sd = pin_numbers(settings, "sck_pin", "ws_pin", "sd_pin")
         if chip() == RP2 and ws != sck + 1:
             raise ValueError("on a Pico ws_pin must be sck_pin + 1, which is %d" % (sck + 1))
-        self._every_second = None if step == 1 else array("h", bytearray(2 * detector.block_size))
+        self._clock = clock
+        zeros = bytearray(2 * step * detector.block_size)
+        self._slots = [array("h", zeros) for _ in range(SLOTS)]
+        self._ends_ms = array("i", [0] * SLOTS)
+        self._count = 0  # of blocks filled
         self._waking_blocks = _WAKE_FRAMES // (step * detector.block_size) + 1
         self._i2s = I2S(
             settings["i2s"],
@@ -47,36 +55,40 @@ class I2sSensor(BlockSensor):
             ibuf=_RP2_BUFFER_BYTES if chip() == RP2 else _ESP32_BUFFER_BYTES,
         )
         self._i2s.irq(self._filled)
-        self._closed = False
+        self._read: Any = self._i2s.readinto
         self._read_next()
 
     def _read_next(self) -> None:
         self._asked_ms = self._clock.ticks_ms()
-        self._i2s.readinto(self._filling)
+        self._read(self._slots[self._count % SLOTS])
 
     def _filled(self, _i2s: object) -> None:
-        if not self._closed:  # a callback may still be queued
-            self._block_done()
-            self._read_next()
+        self._ends_ms[self._count % SLOTS] = self._clock.ticks_ms() & TICKS_MASK
+        self._count = (self._count + 1) % WRAP_BLOCKS
+        self._read_next()
 
     def poll(self, now_ms: int) -> None:
-        super().poll(now_ms)
+        if self._count != self._taken:
+            self._take_blocks(self._count)
         # Each read is started by the callback of the last, which a full queue may have dropped.
-        if ticks_diff(now_ms, self._asked_ms) > _STALL_MS:
+        elif ticks_diff(now_ms, self._asked_ms) > _STALL_MS:
             self.overruns += 1
             self._read_next()
 
-    def _samples(self, words: "array[int]", end_ms: int) -> "array[int] | None":
+    def _unpack(self, newer: int) -> int:
         if self._waking_blocks:
             self._waking_blocks -= 1
-            return None
-        block = self._every_second
-        if block is None:
-            return words
-        for index in range(len(block)):
-            block[index] = words[index + index]
-        return block
+            return -1
+        slot = (self._taken - 1) % SLOTS
+        _thin(self._slots[slot], self._step, self._block, len(self._block))
+        return self._ends_ms[slot]
 
     def close(self) -> None:
-        self._closed = True
+        self._read = len  # a callback may still be queued, and must start no read
         self._i2s.deinit()
+
+
+@native
+def _thin(words: "Samples", step: int, block: "Samples", count: int) -> None:
+    for index in range(count):
+        block[index] = words[index * step]

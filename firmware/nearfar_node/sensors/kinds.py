@@ -24,7 +24,7 @@ def _kinds() -> "dict[str, dict[str, Any]]":
     # A pin of None is the chip's usual one; any other None switches its feature off.
     floor = {"margin_db": 2, "floor_s": 60, "near_db": None}
     iq = dict(floor, margin_db=10, rate_hz=2000, window_ms=300, squelch_db=None)
-    mic = dict(floor, window_ms=1000, low_hz=200, edge_db=6)
+    mic = dict(floor, window_ms=1000, low_hz=200, edge_db=6, clutter_s=40)
     radar = dict(floor, rate_hz=3000, window_ms=2000, low_hz=80, edge_db=8)
     tone = {"tone_hz": 3000, "window_ms": 500, "min_speed_cm_s": 15, "near_db": None}
     ld2450 = {"window_ms": 300, "min_speed_cm_s": 5, "near_cm": None}
@@ -53,6 +53,7 @@ KINDS = _kinds()  # a function's locals do not stay in a board's heap
 _LONG_WINDOW_KINDS = ("radar", "mic", "mic-i2s", "ld2410", "ble")
 _PIN_LIMITS = (0, 48)
 _LIMITS = {
+    "clutter_s": (0, 600),
     "edge_db": (1, 100),
     "floor_dbm": (-127, 20),
     "floor_s": (2, 86_400),

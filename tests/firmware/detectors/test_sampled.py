@@ -114,6 +114,30 @@ class TestLevels:
         assert signs(decisions(lambda t: (0 * t,), 3, noise=0, kind=kind)) == {NOTHING}
 
 
+def swells(period_s):
+    return lambda t: 35 - 15 * np.abs(t % period_s / period_s * 2 - 1)
+
+
+def test_swells_that_keep_coming_become_the_background_until_they_are_forgotten():
+    def level_db(t):
+        loud, faint = 55 - 8 * abs(t - 45), 33 - 6 * abs(t - 95)
+        return np.max([np.where(t < 50, swells(6)(t), 20), loud, faint], axis=0)
+
+    made = decisions(hiss(level_db), 100, kind="mic")
+    assert {CLOSER, FARTHER} <= signs(made, 0, 18)
+    assert signs(made, 25, 41) == {NOTHING}
+    assert signs(made, 43.2, 44.5) == {CLOSER} and signs(made, 45.5, 46.8) == {FARTHER}
+    assert signs(made, 93.7, 94.5) == {CLOSER}
+
+
+@pytest.mark.parametrize(
+    ("period_s", "settings"), [(14, {"kind": "mic"}), (5, {"kind": "mic", "clutter_s": 0})]
+)
+def test_sparse_traffic_is_no_background_and_dense_need_not_be(period_s, settings):
+    made = decisions(hiss(swells(period_s)), 70, **settings)
+    assert {CLOSER, FARTHER} <= signs(made, 56)
+
+
 @pytest.mark.parametrize(("glide", "expected"), [(0, {FARTHER}), (-30, {STEADY})])
 def test_a_radar_echo_that_fades_while_it_slows_is_leaving_the_beam(glide, expected):
     def echo(t):

@@ -1,5 +1,6 @@
 """The real drivers on fakes of each port's peripherals."""
 
+import dis
 import functools
 import io
 import itertools
@@ -147,6 +148,42 @@ def test_clipping_and_the_noise_floor_are_reported():
 )
 def test_each_radars_baud_rate(kind, baud):
     assert start(kind, tape=b"")[0].device.baudrate == baud
+
+
+def test_an_ld2415h_is_told_a_few_times_to_report_both_ways():
+    board, sensor = start("ld2415h", tape=b"")
+    signs(board, sensor, 10_000)
+    assert (board.device.written.hex(" "), board.device.writes) == ("43 46 02 00 01 00 0d 0a", 3)
+    board, sensor = start("ld2450", tape=b"")
+    signs(board, sensor, 1000)
+    assert board.device.writes == 0
+
+
+@pytest.mark.parametrize("kind", ["radar-iq", "radar", "tone"])
+def test_a_sampling_callback_has_no_jump_at_which_to_swallow_a_ctrl_c(kind):
+    def note(frame, event, _):
+        if event == "call" and "nearfar_node" in frame.f_code.co_filename:
+            called.add(frame.f_code)
+
+    called, (board, _) = set(), start(kind)
+    sys.setprofile(note)
+    try:
+        board.sleep_ms(300)
+    finally:
+        sys.setprofile(None)
+    steps = [step for code in called for step in dis.get_instructions(code)]
+    assert steps and not any(step.opcode in dis.hasjrel for step in steps)
+
+
+def test_a_ctrl_c_in_the_bluetooth_callback_is_raised_again_in_the_loop():
+    def strike(*_):
+        raise KeyboardInterrupt
+
+    board, sensor = start("ble")
+    sensor._beacon.matches = strike
+    board.sleep_ms(4000)
+    with pytest.raises(KeyboardInterrupt):
+        sensor.poll(board.ticks_ms())
 
 
 def test_a_scan_that_ends_is_started_again():

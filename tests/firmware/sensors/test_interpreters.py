@@ -19,6 +19,7 @@ from nearfar_node.signs import CLOSER, FARTHER
 from nearfar_node.ticks import TICKS_MASK
 from nearfar_sim.signals.adverts import Advert, named
 from nearfar_sim.signals.serial_radars import ld2410_frame, ld2415h_frame, ld2450_frame
+from nearfar_tools.boards.bundle import compile_sources
 from support.peripherals import run, tapes
 
 BEFORE_THE_WRAP_MS = TICKS_MASK - 3000
@@ -179,6 +180,28 @@ def compiled(folder, tmp_path_factory):
         if source.name not in ("tapes.py", "protocols.py"):  # CPython only
             assert mpy_cross.run("-o", str(target), "-s", source.name, str(source)).wait() == 0
     return compiled
+
+
+@pytest.fixture(scope="module")
+def with_machine_code(compiled, micropython, tmp_path_factory):
+    word = "import sys; print(sys.implementation._mpy >> 10 & 15)"
+    if subprocess.check_output([micropython, "-c", word]).strip() != b"2":
+        pytest.skip("mpy-cross has no machine code for this computer")
+    folder = shutil.copytree(compiled, tmp_path_factory.mktemp("native") / "board")
+    paths = (path.relative_to(compiled) for path in compiled.glob("nearfar_node/**/*.mpy"))
+    files = compile_sources([path.with_suffix(".py").as_posix() for path in paths], "x64")
+    assert files["nearfar_node/trend.mpy"][2] >> 2 == 2  # the header's architecture
+    for path, content in files.items():
+        (folder / path).write_bytes(content)
+    return folder
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_machine_code_gives_the_same_bits(folder, with_machine_code, micropython, name):
+    code = "from support.peripherals.run import show\n" + script(folder, name, BEFORE_THE_WRAP_MS)
+    environment = {"MICROPYPATH": str(with_machine_code)}
+    shown = subprocess.check_output([micropython, "-c", code], env=environment, timeout=120)
+    assert ast.literal_eval(shown.decode()) == on_cpython(folder, name)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -141,7 +141,7 @@ class UART:
         assert timeout == 0, "a read would wait"
         self.baudrate = baudrate
         self._ring = bytearray(rxbuf)
-        self._first = self._count = 0
+        self._first = self._count = self.writes = self.written = 0
         board.device = self
 
     def run_a_millisecond(self):
@@ -150,6 +150,10 @@ class UART:
             if self._count < len(self._ring):
                 self._ring[(self._first + self._count) % len(self._ring)] = byte
                 self._count += 1
+
+    def write(self, data):
+        self.written = data
+        self.writes += 1
 
     def any(self):
         return self._count

@@ -1,6 +1,8 @@
 """Which firmware a board needs, found by following imports, and compiling it with mpy-cross."""
 
 import ast
+import functools
+import hashlib
 import subprocess
 import tempfile
 from collections.abc import Iterable
@@ -12,6 +14,7 @@ import mpy_cross
 import nearfar_node
 import nearfar_tools
 from nearfar_tools.boards import BoardError
+from nearfar_tools.boards.emitters import for_emitters
 
 PACKAGE = nearfar_node.__name__
 _ROOT = Path(nearfar_node.__file__).parent.parent
@@ -40,12 +43,29 @@ def bundle(entry_modules: Iterable[str]) -> Bundle:
             continue
         sources.add(source)
         waiting += [module.rpartition(".")[0]] if "." in module else []
-        for imported, name in _imports(source):
+        for imported, name in _imports(_ROOT / source):
             if imported.partition(".")[0] == PACKAGE:
                 waiting += [imported, f"{imported}.{name}"] if name else [imported]
             else:
                 needs.add((imported, name))
     return Bundle(tuple(sorted(sources)), tuple(sorted(needs)))
+
+
+def firmware_id() -> int:
+    """30 bits that name the installed firmware, the same on every computer and for every chip."""
+    return _sources_id(_ROOT)
+
+
+@functools.cache
+def _sources_id(root: Path) -> int:
+    sources = sorted(path.relative_to(root).as_posix() for path in root.glob(f"{PACKAGE}/**/*.py"))
+    texts = [(source, (root / source).read_text(encoding="utf-8")) for source in sources]
+    return short_id(hashlib.sha256(ascii(texts).encode()).digest())
+
+
+def short_id(digest: bytes) -> int:
+    """As much of it as a health frame holds."""
+    return int.from_bytes(digest[:4]) >> 2
 
 
 def main_program() -> bytes:
@@ -54,25 +74,34 @@ def main_program() -> bytes:
 
 
 def compile_sources(sources: Iterable[str], architecture: str | None) -> dict[str, bytes]:
-    """The .mpy file of each source, by its path on the board."""
+    """The .mpy file of each source, by its path on the board. No `architecture`: only bytecode."""
     compiled = {}
-    with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "module.mpy"
-        for source in sources:
-            # -s: tracebacks name the file as the board has it, and no path of this computer.
-            command = [mpy_cross.mpy_cross, "-s", source, "-o", output, _ROOT / source]
-            command[1:1] = [f"-march={architecture}"] if architecture else []
-            try:
-                subprocess.run(command, capture_output=True, timeout=_COMPILE_S, check=True)
-            except (OSError, subprocess.SubprocessError) as error:
-                said = (getattr(error, "stderr", None) or b"").decode(errors="replace")
-                raise BoardError(
-                    source,
-                    f"mpy-cross failed: {' '.join(said.split()) or error}",
-                    "Install it again with `pip install --force-reinstall mpy-cross`",
-                ) from None
-            compiled[source.removesuffix(".py") + ".mpy"] = output.read_bytes()
+    for source in sources:
+        try:
+            code = (_ROOT / source).read_text(encoding="utf-8")
+            compiled[source.removesuffix(".py") + ".mpy"] = _compile(source, code, architecture)
+        except (OSError, subprocess.SubprocessError) as error:
+            said = (getattr(error, "stderr", None) or b"").decode(errors="replace")
+            raise BoardError(
+                source,
+                f"mpy-cross failed: {' '.join(said.split()) or error}",
+                "Install it again with `pip install --force-reinstall mpy-cross`",
+            ) from None
     return compiled
+
+
+@functools.lru_cache(maxsize=512)  # a site's nodes share most of their files
+def _compile(source: str, code: str, architecture: str | None) -> bytes:
+    if architecture:
+        code = for_emitters(code, 64 if architecture == "x64" else 32)
+    with tempfile.TemporaryDirectory() as folder:
+        text, output = Path(folder) / "module.py", Path(folder) / "module.mpy"
+        text.write_text(code, encoding="utf-8")
+        # -s: tracebacks name the file as the board has it, and no path of this computer.
+        command = [mpy_cross.mpy_cross, "-s", source, "-o", output, text]
+        command[1:1] = [f"-march={architecture}"] if architecture else []
+        subprocess.run(command, capture_output=True, timeout=_COMPILE_S, check=True)
+        return output.read_bytes()
 
 
 def _source(module: str) -> str | None:
@@ -82,9 +111,10 @@ def _source(module: str) -> str | None:
     return next((path for path in paths if (_ROOT / path).is_file()), None)
 
 
-def _imports(source: str) -> list[tuple[str, str]]:
+@functools.lru_cache(maxsize=512)
+def _imports(path: Path) -> list[tuple[str, str]]:
     found = []
-    for statement in ast.parse((_ROOT / source).read_bytes()).body:
+    for statement in ast.parse(path.read_bytes()).body:
         if isinstance(statement, ast.Import):
             found += [(alias.name, "") for alias in statement.names]
         elif isinstance(statement, ast.ImportFrom):
