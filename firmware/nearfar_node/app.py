@@ -1,30 +1,33 @@
 """From power-up to the node loop: build the parts that the configuration names, and run them.
 
 A bad configuration is repeated on the console for ever, with no reset, because none would cure
-it. Any other failure is shown for a while and then cured by a reset. Nothing here catches Ctrl-C.
+it. Any other failure is shown for a while and then cured by a reset. Files on trial leave both
+to main.py, which goes back to the old ones. Nothing here catches Ctrl-C.
 """
 
-import gc
 import sys
 
 import machine
 
+from nearfar_node import VERSION_NUMBER
 from nearfar_node.boots import next_boot
 from nearfar_node.config import load_config
-from nearfar_node.frame import Encoder
+from nearfar_node.frame import Encoder, Key
 from nearfar_node.led import FAULT, StatusLed, pattern
 from nearfar_node.links.usb import UsbLink
 from nearfar_node.messages import BAD_CONFIGURATION
 from nearfar_node.node import Node
 from nearfar_node.sensors import complete_settings, make_sensor
 from nearfar_node.ticks import ticks_diff
+from nearfar_node.vitals import Vitals
 from nearfar_node.watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from nearfar_node.protocols import Clock, Link, Sensor
+    from nearfar_node.protocols import Clock, Launch, Link, Sensor
+    from nearfar_node.updates.receiver import Receiver
 
 _REPEAT_MS = 2000
 _CRASH_REPEATS = 3  # ends within the watchdog's time-out
@@ -32,22 +35,16 @@ _BLINK_MS = 20
 _SILENCE_MS = 300_000
 
 
-class _Vitals:
-    def free_heap_bytes(self) -> int:
-        gc.collect()  # or the figure would show the garbage, not a leak
-        return int(gc.mem_free())  # type: ignore[attr-defined, unused-ignore]
-
-    def reset_cause(self) -> int:
-        return int(machine.reset_cause())
-
-
 class _App:
-    def __init__(self, clock: "Clock") -> None:
+    def __init__(self, clock: "Clock", launch: "Launch") -> None:
         self._clock = clock
+        self._launch = launch
         self._console = UsbLink(clock)
         self._led = StatusLed(False)
+        self._vitals = Vitals()
         self._sensor: Sensor | None = None
         self._watchdog: Watchdog | None = None
+        self._receiver: Receiver | None = None
         self._answered_ms = -1
 
     def run(self) -> None:
@@ -55,10 +52,14 @@ class _App:
             try:
                 self._node = self._build()
             except (ValueError, TypeError, ImportError) as error:
+                if self._launch.on_trial:
+                    raise
                 while True:
                     self._show_fault(BAD_CONFIGURATION + str(error))
             self._node.run(self._after_step)
         except Exception as error:
+            if self._launch.on_trial:
+                raise
             for _ in range(_CRASH_REPEATS):
                 self._show_fault("restarting after %s: %s" % (type(error).__name__, error))
             sys.print_exception(error)  # type: ignore[attr-defined, unused-ignore]
@@ -72,7 +73,7 @@ class _App:
 
     def _build(self) -> Node:
         try:
-            config = load_config()
+            config = load_config(self._launch.folder)
             _check_usual_pins(config)
         except ValueError:
             self._led = StatusLed()
@@ -81,24 +82,43 @@ class _App:
         links = self._links(config["link"], config["sensor"]["kind"] == "ble")
         boot = next_boot()  # before sampling starts: writing to flash holds interrupts up
         self._sensor = make_sensor(config["sensor"], self._clock)
-        if config["watchdog"]:
-            self._watchdog = Watchdog(self._clock.ticks_ms())
+        if config["watchdog"] or self._launch.on_trial:
+            self._watchdog = Watchdog(self._clock.ticks_ms(), armed=self._launch.on_trial)
+        labels = {"updates": 0}
+        labels.update({name: config[name] for name in config if name.endswith("_id")})
+        if config["update_key"] and config["link"]["kind"] == "wifi":
+            self._take_updates(config["update_key"], boot, links[0], labels)
         return Node(
             Encoder(config["node"], boot, config["key"]),
             self._sensor,
             links,
             self._clock,
             config["period_ms"],
-            vitals=_Vitals(),
+            vitals=self._vitals,
             next_boot=next_boot,
+            labels=labels,
         )
+
+    def _take_updates(self, key: Key, boot: int, link: "Any", labels: "dict[str, int]") -> None:
+        from nearfar_node.updates.receiver import Receiver
+        from nearfar_node.updates.sealing import PROTOCOL_VERSION
+
+        def status() -> "dict[str, Any]":
+            return dict(labels, firmware=VERSION_NUMBER, sensing=self._node.sign is not None)
+
+        labels["updates"] = PROTOCOL_VERSION
+        self._receiver = Receiver(key, boot, link, self._launch, status, machine.reset)
+
+    def _say(self, text: str) -> None:
+        self._launch.last_said = text
+        self._console.say(text)
 
     def _links(self, settings: "dict[str, Any]", bluetooth: bool) -> "list[Link]":
         """The console always gets a copy, so that any node can be checked with a USB cable."""
         if settings["kind"] == "wifi":
             from nearfar_node.links.wifi import WifiLink
 
-            return [WifiLink(settings, self._console.say, bluetooth), self._console]
+            return [WifiLink(settings, self._say, bluetooth), self._console]
         if settings["kind"] == "uart":
             from nearfar_node.links.uart import UartLink
 
@@ -110,7 +130,12 @@ class _App:
 
     def _after_step(self, now_ms: int) -> None:
         self._led.show(now_ms, pattern(self._node.link_up, self._node.sign))
-        if self._watchdog:
+        self._vitals.poll()
+        if self._receiver:
+            self._receiver.poll(now_ms)
+        if self._launch.on_trial:
+            self._launch.feed()
+        elif self._watchdog:
             self._watchdog.feed(now_ms)
         # A timer or peripheral can stop while the loop runs on. A sensor that has not answered
         # since power-up is left alone, so one that is really dead causes a single reset.
@@ -139,8 +164,8 @@ def _check_usual_pins(config: "dict[str, Any]") -> None:
                 raise ValueError("%s is pin %d here, which the LED or the link has" % (name, pin))
 
 
-def main(clock: "Clock") -> None:
-    app = _App(clock)
+def main(clock: "Clock", launch: "Launch") -> None:
+    app = _App(clock, launch)
     try:
         app.run()
     finally:

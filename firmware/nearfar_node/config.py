@@ -24,6 +24,7 @@ _ENTRIES: "dict[str, tuple[type, ...]]" = {
     "led": (str, int, bool),
     "watchdog": (bool,),
 }
+_OPTIONAL = {"update_key": (str,), "firmware_id": (int,), "settings_id": (int,)}
 _LINK_ENTRIES: "dict[str, dict[str, tuple[type, ...]]]" = {
     "usb": {},
     "uart": {"id": (int,), "tx": (int,), "rx": (int,), "baud": (int,)},
@@ -31,10 +32,10 @@ _LINK_ENTRIES: "dict[str, dict[str, tuple[type, ...]]]" = {
 }
 
 
-def load_config() -> "dict[str, Any]":
-    """The checked configuration, its "key" made a `Key`. Raises ValueError."""
+def load_config(folder: str = "") -> "dict[str, Any]":
+    """The checked configuration, with each key made a `Key`. Raises ValueError."""
     try:
-        with open(CONFIG_FILE) as file:
+        with open(folder + CONFIG_FILE) as file:
             config: dict[str, Any] = json.load(file)
     except OSError:
         raise ValueError(CONFIG_FILE + " is missing") from None
@@ -55,10 +56,12 @@ def load_config() -> "dict[str, Any]":
     _check(link, _LINK_ENTRIES[link["kind"]], "link.")
     if not 0 <= config["node"] <= 0xFFFFFFFF:
         raise _bad_entry("node")
-    try:
-        config["key"] = Key(unhexlify(config["key"]))
-    except ValueError:
-        raise _bad_entry("key") from None
+    _check(config, {name: types for name, types in _OPTIONAL.items() if name in config}, "")
+    for name in ("key", "update_key"):
+        try:
+            config[name] = Key(unhexlify(config[name])) if name in config else None
+        except ValueError:
+            raise _bad_entry(name) from None
     return config
 
 

@@ -49,3 +49,30 @@ class Vitals(Protocol):
     def free_heap_bytes(self) -> int: ...
 
     def reset_cause(self) -> int: ...
+
+
+class TwoWayLink(Protocol):
+    def receive(self, limit_bytes: int) -> tuple[bytes, object] | None:
+        """A datagram and its sender, if one is waiting."""
+
+    def reply(self, data: bytes, address: object) -> bool: ...
+
+
+class Launch(Protocol):
+    """Made by main.py, which no update replaces: firmware has to suit every `version` of it."""
+
+    version: int
+    folder: str
+    spare: str
+    on_trial: bool
+    last_said: str
+
+    def ask_for_trial(self, seconds: int) -> None: ...
+
+    def feed(self) -> None: ...
+
+    def keep(self) -> None: ...
+
+    def go_back(self, why: str) -> None: ...
+
+    def setback(self) -> str: ...

@@ -20,7 +20,8 @@ _HOLD_MS = 600_000
 
 
 class Watchdog:
-    def __init__(self, now_ms: int) -> None:
+    def __init__(self, now_ms: int, armed: bool = False) -> None:
+        """`armed`: it is counting already, as after an update."""
         self._timer: machine.WDT | None = None
         self._since_ms = now_ms
         try:
@@ -28,6 +29,8 @@ class Watchdog:
             self._wait_ms = _HOLD_MS
         except OSError:
             self._wait_ms = _GRACE_MS
+        if armed:
+            self._wait_ms = 0
 
     def feed(self, now_ms: int) -> None:
         if ticks_diff(now_ms, self._since_ms) < self._wait_ms:

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from nearfar_node.boots import BOOT_FILES, pack_boot
-from nearfar_node.frame import Frame, Key, Report
+from nearfar_node.frame import HEALTH_FIELDS, Frame, Health, Key, Report
 from support.fake_port import import_with
 from support.node_parts import Clock, Link, Sensor
 
@@ -55,7 +55,8 @@ class Board(Clock, Link):
         make_sensor = app.make_sensor
         app.make_sensor = lambda *arguments: self.sensor or make_sensor(*arguments)
         app.UsbLink = lambda clock: self
-        app.gc = SimpleNamespace(collect=lambda: None, mem_free=lambda: 1000)
+        heap = SimpleNamespace(collect=lambda: None, mem_free=lambda: 1000)
+        app.Vitals.poll.__globals__["gc"] = heap
         app.sys = SimpleNamespace(print_exception=lambda error: None)
 
     def say(self, text):
@@ -71,7 +72,7 @@ class Board(Clock, Link):
         self.now_ms, self._end_ms, self.up = 0, 1000 * seconds, up
         self.said, self.lit, self.fed_ms = [], [], []
         with pytest.raises(ending):
-            self._app.main(self)
+            self._app.main(self, SimpleNamespace(folder="", on_trial=False))
 
     def flashes(self):
         """How often the LED comes on in the second round of its pattern."""
@@ -98,6 +99,13 @@ def test_each_power_up_sends_signed_frames_as_the_next_boot(board):
         assert all(map(Key(bytes.fromhex(SECRET)).signed, board.sent))
 
 
+def test_a_configuration_of_the_first_release_still_runs_and_allows_no_updates(board):
+    Path("nearfar.json").write_bytes(Path(__file__).with_name("nearfar_0.1.0.json").read_bytes())
+    board.power_up(3)
+    told = {HEALTH_FIELDS[frame.field]: frame.value for frame in board.frames(Health)}
+    assert board.frames(Report) and told["updates"] == 0 and "settings_id" not in told
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -107,6 +115,7 @@ def test_each_power_up_sends_signed_frames_as_the_next_boot(board):
         ({"version": 2}, "has version 2, and this firmware reads version 1"),
         ({"key": SECRET + "z"}, "no valid key"),
         ({"key": "00"}, "no valid key"),
+        ({"update_key": 5}, "no valid update_key"),
         ({"node": -1}, "no valid node"),
         ({"period_ms": "fast"}, "no valid period_ms"),
         ({"period_ms": 0}, "period_ms must be"),

@@ -15,6 +15,6 @@ def import_with(name, **modules):
         mock.patch.dict(vars(nearfar_node)),
         mock.patch.dict(vars(nearfar_node.links)),
     ):
-        for bound in (name, "nearfar_node.led", "nearfar_node.watchdog"):
+        for bound in (name, "nearfar_node.led", "nearfar_node.vitals", "nearfar_node.watchdog"):
             sys.modules.pop(bound, None)
         return importlib.import_module(name)

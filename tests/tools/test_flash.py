@@ -128,6 +128,10 @@ def test_a_real_board_is_not_told_to_send_to_itself(remote, site, monkeypatch):
         ({"implementation": "circuitpython"}, "not MicroPython.*--runtime"),
         ({"platform": "esp8266"}, "esp8266 family"),
         ({"release": (1, 22, 2)}, r"1\.22\.2.*needs 1\.23\.0.*--runtime"),
+        (
+            {"release": (1, 26, 0), "machine": "Generic ESP32S3 module with ESP32-S3"},
+            r"hangs for ever.*1\.26\.1",
+        ),
         ({"lacking": [("network", ""), ("socket", "")]}, "no Wi-Fi.*--link usb"),
         ({"lacking": [("binascii", "crc32")]}, r"lacks binascii\.crc32"),
     ],
@@ -138,10 +142,19 @@ def test_an_unfit_board_is_refused(changes, message):
         replace(PICO_W, **changes).check("port")
 
 
+def test_a_country_is_said_to_do_nothing_on_an_esp32(site):
+    config = node_config(site, "n0", NodeBoardSettings())
+    config.entries["link"] = {"kind": "wifi", "country": "NL"}
+    with pytest.warns(InputWarning, match="ignores country") as caught:
+        for platform in ("rp2", "esp32"):
+            replace(PICO_W, platform=platform).check_config("port", config)
+    assert len(caught) == 1
+
+
 def test_architecture_and_format_are_read_from_the_mpy_word():
-    words = (4870, 5894, 11014, 12038, 1 << 16 | 12038, 774)
+    words = (4870, 5894, 11014, 12038, 1 << 16 | 12038, 774, 4870 - 256)
     found = [replace(PICO_W, mpy=word).architecture for word in words]
-    assert found == ["armv6m", "armv7m", "xtensawin", "rv32imc", "rv32imc", None]
+    assert found == ["armv6m", "armv7m", "xtensawin", "rv32imc", "rv32imc", None, None]
     with pytest.raises(InputError, match=r"format 7.*mpy-cross==2\.0\.\*"):
         replace(PICO_W, mpy=7, release=(2, 0, 0)).check_loads("port", b"M\x06")
 

@@ -107,8 +107,10 @@ def test_esptool_is_given_the_chips_own_offset(
     monkeypatch.setattr(runtime.subprocess, "run", run)
     with pytest.raises(BoardError, match="did not finish within 20 s"):
         install_runtime(found, silent_port, None, 1, print)
+    after = "" if chip == "esp32" else " --after watchdog-reset"
     assert commands[0].endswith(
-        f"--chip {chip} --port {silent_port} write-flash --erase-all {offset:#x} {found.path}"
+        f"--chip {chip} --port {silent_port}{after} write-flash --erase-all {offset:#x} "
+        f"{found.path}"
     )
 
 

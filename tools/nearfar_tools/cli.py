@@ -22,8 +22,8 @@ from nearfar_tools import commands
 
 # As a user meets them: try it, set up a field, run it, work on files, measure.
 _ORDER = (
-    "demo plan edit init flash monitor virtual-board doctor serve reload emulate gateway report "
-    "export track velocity detect score simulate bench"
+    "demo plan edit init flash update monitor virtual-board doctor serve reload emulate gateway "
+    "report export track velocity detect score simulate bench"
 )
 _HELP = {
     "commands": """Track moving targets with cheap nodes that each send one bit: closer or farther.

@@ -53,6 +53,7 @@ _EXAMPLES = {
 #link = "wifi"              # or "usb" (the default) or "uart"
 #wifi = "My network"        # wifi_password goes in keys.toml
 #host = "192.168.1.20"      # this computer's address on that network
+#updates = true             # let `nearfar update` change them over Wi-Fi
 """,
     "zones": """\
 # A zone gives enter and leave events. Repeat the table for more.

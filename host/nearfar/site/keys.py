@@ -35,8 +35,16 @@ class Secrets(Section):
 
     def node_key(self, name: str) -> bytes:
         """The 32-byte key of one node. It tells nothing of the site's secret or of other keys."""
-        message = b"nearfar node key 1\0" + name.encode()
-        return hmac.digest(bytes.fromhex(self.site_secret), message, "sha256")
+        return self._derive(b"nearfar node key 1", name)
+
+    def update_key(self, name: str) -> bytes:
+        """Another, for its updates: whoever can make a node's frames cannot change its files."""
+        return self._derive(b"nearfar update key 1", name)
+
+    def _derive(self, purpose: bytes, name: str) -> bytes:
+        return hmac.digest(
+            bytes.fromhex(self.site_secret), purpose + b"\0" + name.encode(), "sha256"
+        )
 
 
 def read_secrets(path: Path) -> Secrets:

@@ -79,6 +79,10 @@ class VirtualBoard:
     def set_wifi(self, in_range: bool) -> None:
         os.pwrite(self._world.fileno(), b"1" if in_range else b"0", 0)
 
+    def set_wifi_password(self, password: str) -> None:
+        """The one that the network asks for. With none, it takes any."""
+        os.pwrite(self._world.fileno(), password.encode().ljust(64, b"\0"), 1)
+
     def power_off(self) -> None:
         self._order(self._stop)
 

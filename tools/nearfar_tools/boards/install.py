@@ -5,7 +5,6 @@ the board starts nothing, so it has no watchdog, and it never runs half of one f
 """
 
 import hashlib
-import ipaddress
 import time
 from collections.abc import Callable
 
@@ -23,12 +22,12 @@ from nearfar_tools.boards.survey import Survey, survey
 _NEW_MAIN = "main.new"
 
 # Prints the name under which another program's main.py is kept, if there was one.
-_PARK_MAIN = f"""
+_PARK_MAIN = """
 import os
 names, kept = os.listdir(), ''
 if 'main.py' in names:
     with open('main.py', 'rb') as file:
-        ours = b'from {PACKAGE}.app import main' in file.read(400)
+        ours = b'`nearfar flash` replaces this file' in file.read(400)
     kept = '' if ours else 'main.py.old'
     while kept in names:
         kept += '.old'
@@ -100,13 +99,7 @@ def install(remote: Remote, config: NodeConfig, say: Callable[[str], None]) -> i
 def _inspect(remote: Remote, config: NodeConfig, firmware: Bundle) -> Survey:
     board = survey(remote, firmware)
     board.check(remote.port)
-    host = config.link.get("host")
-    if host and not board.virtual and ipaddress.IPv4Address(host).is_loopback:
-        raise InputError(
-            remote.port,
-            f"to a board, {host} is the board itself",
-            "Give --host, or set host under [board], to this computer's address on the Wi-Fi",
-        )
+    board.check_config(remote.port, config)
     (sample,) = compile_sources(firmware.sources[:1], board.architecture).values()
     board.check_loads(remote.port, sample)
     return board
@@ -132,6 +125,7 @@ def _copy(remote: Remote, files: dict[str, bytes], say: Callable[[str], None]) -
     wanted |= {path.rpartition("/")[0]: None for path in files if "/" in path}
     present = remote.ask(_HASHES, "listing its files")
     # A stale module must go: a .py file left here would be loaded in place of the new .mpy.
+    # So does all that an update has left, and the board then starts from these files.
     stale = sorted(present.keys() - wanted.keys() - set(BOOT_FILES), reverse=True)
     folders = sorted(path for path in wanted.keys() - files.keys() if path not in present)
     lines = [f"os.{'remove' if present[path] else 'rmdir'}({path!r})" for path in stale]

@@ -9,14 +9,17 @@ from nearfar.addresses import parse_address
 from nearfar.errors import InputError
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.load import Site
+from nearfar_node import VERSION_NUMBER
 from nearfar_node.config import CONFIG_VERSION
 from nearfar_node.frame import Key, node_number
 from nearfar_node.sensors import KINDS, complete_settings
+from nearfar_node.updates.sealing import PROTOCOL_VERSION
+from nearfar_tools.boards.bundle import firmware_id, short_id
 
 
 @dataclass(frozen=True)
 class NodeConfig:
-    entries: dict[str, Any] = field(repr=False)  # holds the key and the Wi-Fi password
+    entries: dict[str, Any] = field(repr=False)  # holds the keys and the Wi-Fi password
 
     @property
     def key(self) -> Key:
@@ -29,8 +32,31 @@ class NodeConfig:
     @property
     def entry_modules(self) -> list[str]:
         """What the board imports by name; these import the rest."""
-        sensor_modules = KINDS[self.entries["sensor"]["kind"]]["modules"]
-        return ["nearfar_node.app", f"nearfar_node.links.{self.link['kind']}", *sensor_modules]
+        modules = ["nearfar_node.app", f"nearfar_node.links.{self.link['kind']}"]
+        modules += ["nearfar_node.updates.receiver"] if "update_key" in self.entries else []
+        return [*modules, *KINDS[self.entries["sensor"]["kind"]]["modules"]]
+
+    @property
+    def settings_id(self) -> int:
+        """Keyed, because a node tells it to all who listen, and the password goes into it."""
+        settings = {name: value for name, value in self.entries.items() if name != "update_key"}
+        return short_id(
+            self.key.digest(b"settings" + json.dumps(settings, sort_keys=True).encode())
+        )
+
+    @property
+    def stamped_entries(self) -> dict[str, Any]:
+        return self.entries | {"firmware_id": firmware_id(), "settings_id": self.settings_id}
+
+    @property
+    def labels(self) -> dict[str, int]:
+        """The health figures by which a node with this configuration tells what it has."""
+        return {
+            "firmware": VERSION_NUMBER,
+            "firmware_id": firmware_id(),
+            "settings_id": self.settings_id,
+            "updates": PROTOCOL_VERSION if "update_key" in self.entries else 0,
+        }
 
     @property
     def summary(self) -> str:
@@ -40,7 +66,7 @@ class NodeConfig:
 
     def to_json(self) -> bytes:
         # Not ASCII escapes: MicroPython does not join the two halves of an escaped emoji.
-        return json.dumps(self.entries, ensure_ascii=False).encode()
+        return json.dumps(self.stamped_entries, ensure_ascii=False).encode()
 
 
 def node_config(site: Site, name: str, flags: NodeBoardSettings) -> NodeConfig:
@@ -64,6 +90,8 @@ def node_config(site: Site, name: str, flags: NodeBoardSettings) -> NodeConfig:
         "led": settings.led,
         "watchdog": settings.watchdog,
     }
+    if settings.updates and settings.link == "wifi":
+        entries["update_key"] = site.secrets.update_key(name).hex()
     return NodeConfig(entries)
 
 

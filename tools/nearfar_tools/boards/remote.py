@@ -41,10 +41,16 @@ class Remote:
     The port is opened and closed in mpremote's way, which does not reset an ESP32.
     """
 
-    def __init__(self, port: Port, timeout_s: float) -> None:
+    def __init__(self, port: Port, timeout_s: float, fresh_runtime: bool = False) -> None:
+        """`fresh_runtime`: MicroPython has just been installed, so doing that again is no cure."""
+        self._fresh_runtime = fresh_runtime
         self.port = port
         self.timeout_s = timeout_s
         self._transport: Any = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._transport is not None
 
     def open(self, wait_s: float = 0.0) -> None:
         """Open the port, giving a board that has just been reset `wait_s` to come back."""
@@ -83,7 +89,7 @@ class Remote:
 
     def break_in(self) -> None:
         """Stop the board's program and enter the raw REPL."""
-        deadline_s = time.monotonic() + self.timeout_s
+        deadline_s, answers_owed = time.monotonic() + self.timeout_s, False
         while time.monotonic() < deadline_s:
             if self._transport is None and not self._try_open():
                 time.sleep(_LOOK_S)
@@ -93,9 +99,12 @@ class Remote:
                 with _muted():
                     self._transport.enter_raw_repl(soft_reset=False)
                 self._set_limit(self.timeout_s)
+                if answers_owed:  # a slow board still answers the attempts that were given up
+                    self._transport.serial.write(b"print('in', 'step')\x04")
+                    self._transport.read_until(1, b"in step\r\n\x04\x04")
                 return
             except TransportError:
-                continue
+                answers_owed = True
             except OSError:
                 self.close()
         if self._transport is None:
@@ -103,7 +112,10 @@ class Remote:
         raise BoardError(
             self.port,
             f"no MicroPython answered within {self.timeout_s:g} s",
-            "Press the board's reset button and try again, or install MicroPython with --runtime",
+            "Press the board's reset button, without BOOT, and run the command without --runtime"
+            if self._fresh_runtime
+            else "Press the board's reset button and try again, "
+            "or install MicroPython with --runtime",
         )
 
     def run(self, code: str, doing: str) -> None:

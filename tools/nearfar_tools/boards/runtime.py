@@ -36,6 +36,7 @@ _ESP_CHIPS = {  # by the image's chip id: esptool's name, and where the bootload
     9: ("esp32s3", 0),
     13: ("esp32c6", 0),
 }
+_WATCHDOG_RESETS = ("esp32s2", "esp32s3", "esp32c3")  # esptool has none for the others
 _PARTITION_TABLE_AT = 0x8000
 _PARTITION_MAGIC = b"\xaa\x50"
 _ESPTOOL_TIMEOUTS = 20  # erasing 16 MB and writing 2 MB through a slow bridge take minutes
@@ -82,8 +83,10 @@ def install_runtime(
         return _copy_uf2(image, port, drive, timeout_s, say)
     port = port or choose_port()
     say(f"Erasing the {image.target} and writing MicroPython, which takes a minute or two.")
+    followed = Port(port)  # MicroPython's USB device is not the loader's, and may get another name
     _run_esptool(image, image.offset, port, timeout_s)
-    return port
+    _wait(followed.locate, timeout_s)
+    return followed.locate() or port
 
 
 def _run_esptool(image: Image, offset: int, port: str, timeout_s: float) -> None:
@@ -93,6 +96,9 @@ def _run_esptool(image: Image, offset: int, port: str, timeout_s: float) -> None
     remote.open()  # for its plain words on a busy or forbidden port
     remote.close()
     command = [sys.executable, "-m", "esptool", "--chip", image.target, "--port", port]
+    # Over native USB the usual reset does not read the BOOT pin again, so a chip that was started
+    # with it held would stay in its loader.
+    command += ["--after", "watchdog-reset"] if image.target in _WATCHDOG_RESETS else []
     command += ["write-flash", "--erase-all", hex(offset), str(image.path.absolute())]
     fix = "Hold the board's BOOT button while you plug it in, and run the command again"
     limit_s = _ESPTOOL_TIMEOUTS * timeout_s
@@ -109,8 +115,8 @@ def _copy_uf2(
     image: Image, port: str | None, drive: Path | None, timeout_s: float, say: Callable[[str], None]
 ) -> str:
     # A named port wins over a drive that happens to be there, which may be another board's.
-    if not _drives(drive) or (drive is None and port and Path(port).exists()):
-        others = _drives(drive)
+    if not find_drives(drive) or (drive is None and port and Path(port).exists()):
+        others = find_drives(drive)
         port = port or _choose_running_pico()
         remote = Remote(Port(port), timeout_s)
         remote.open()
@@ -119,10 +125,10 @@ def _copy_uf2(
             remote.restart("bootloader")
         finally:
             remote.close()
-        _wait(lambda: set(_drives(drive)) - set(others), timeout_s)
-        drives = sorted(set(_drives(drive)) - set(others))
+        _wait(lambda: set(find_drives(drive)) - set(others), timeout_s)
+        drives = sorted(set(find_drives(drive)) - set(others))
     else:
-        drives = _drives(drive)
+        drives = find_drives(drive)
     if len(drives) != 1:
         found = f"there are several: {', '.join(map(str, drives))}" if drives else "none is mounted"
         raise InputError("UF2 drive", found, "Mount the Pico's drive, and name it with --drive")
@@ -154,7 +160,7 @@ def _write_to_drive(image: Path, drive: Path, timeout_s: float) -> None:
             os.fsync(target.fileno())  # or Linux may keep it in its cache for half a minute
     except OSError as error:  # also how success looks: the board restarts at the last block
         cause += f" ({error.strerror})"
-    if not _wait(lambda: not _drives(drive), timeout_s):
+    if not _wait(lambda: not find_drives(drive), timeout_s):
         raise BoardError(drive, cause, "Check that the UF2 is for this board, and try again")
 
 
@@ -168,7 +174,7 @@ def _choose_running_pico() -> str:
     return choose_port()
 
 
-def _drives(named: Path | None) -> list[Path]:
+def find_drives(named: Path | None) -> list[Path]:
     if named is not None:
         places = [str(named)]
     elif sys.platform == "win32":

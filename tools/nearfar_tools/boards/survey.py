@@ -1,13 +1,19 @@
 """What a board is, and whether the firmware can run on it."""
 
+import ipaddress
+import re
+import warnings
 from dataclasses import dataclass
 
-from nearfar.errors import InputError
+from nearfar.errors import InputError, InputWarning
 from nearfar_tools.boards.bundle import Bundle
+from nearfar_tools.boards.node_config import NodeConfig
 from nearfar_tools.boards.remote import Remote
 
 OLDEST_RELEASE = (1, 23, 0)
+_HANGS_ON_USB = (1, 26, 0)  # on an S2 or S3
 _CHIPS = ("rp2", "esp32")
+_NATIVE_SUB_VERSION = 3  # of .mpy format 6, since 1.23. Only machine code depends on it.
 _COMPUTERS = ("linux", "darwin")  # the virtual board
 # By bits 10 to 13 of sys.implementation._mpy; the others are no chips of these families.
 _ARCHITECTURES = {
@@ -45,7 +51,9 @@ class Survey:
 
     @property
     def architecture(self) -> str | None:
-        """None on a build that cannot load machine code. It still runs bytecode."""
+        """None on a build that cannot load the compiler's machine code. It still runs bytecode."""
+        if self.mpy >> 8 & 3 != _NATIVE_SUB_VERSION:
+            return None
         return _ARCHITECTURES.get(self.mpy >> 10 & 0xF)
 
     @property
@@ -68,6 +76,9 @@ class Survey:
         if self.release < OLDEST_RELEASE:
             oldest = ".".join(map(str, OLDEST_RELEASE))
             raise InputError(port, f"it runs {self}, and nearfar needs {oldest} or later", newer)
+        if self.release == _HANGS_ON_USB and re.search("ESP32-?S[23]", self.machine.upper()):
+            cause = f"{self} hangs for ever on a write to USB with no computer there"
+            raise InputError(port, cause, "Install 1.26.1 or later with --runtime IMAGE")
         if ("network", "") in self.lacking:
             raise InputError(
                 port,
@@ -81,6 +92,18 @@ class Survey:
                 f"{self} lacks {names}",
                 "Choose another sensor, or install another MicroPython with --runtime IMAGE",
             )
+
+    def check_config(self, port: object, config: NodeConfig) -> None:
+        host = config.link.get("host")
+        if host and not self.virtual and ipaddress.IPv4Address(host).is_loopback:
+            raise InputError(
+                port,
+                f"to a board, {host} is the board itself",
+                "Give --host, or set host under [board], to this computer's address on the Wi-Fi",
+            )
+        if config.link.get("country") and self.platform == "esp32":
+            text = "MicroPython ignores country on an ESP32. Keep the network on channels 1 to 11."
+            warnings.warn(text, InputWarning, stacklevel=2)
 
     def check_loads(self, port: object, compiled: bytes) -> None:
         """Raise if this board's .mpy format is not the one that mpy-cross wrote."""

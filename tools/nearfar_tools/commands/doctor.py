@@ -25,9 +25,10 @@ def doctor(
     Example: nearfar doctor yard
     """
     from nearfar.daemon.doctor.examine import examine
+    from nearfar_tools.boards.builds import check_builds
     from nearfar_tools.console import print_json
 
-    findings = examine(site, http=http, thorough=thorough)
+    findings = examine(site, http=http, thorough=thorough, also=[check_builds])
     healthy = all(finding.level != "problem" for finding in findings)
     if as_json:
         print_json({"healthy": healthy, "findings": [finding._asdict() for finding in findings]})

@@ -1,4 +1,4 @@
-"""A Pico W's `network`. Its Wi-Fi takes any name and password, while it is in range."""
+"""A Pico W's `network`. Its Wi-Fi takes any name and, unless one is set, any password."""
 
 import wires  # type: ignore[import-not-found]
 
@@ -15,6 +15,7 @@ class WLAN:
 
     def __init__(self, interface: int) -> None:
         self._wanted = False
+        self._password = ""
 
     def active(self, on: bool) -> None:
         pass
@@ -24,6 +25,7 @@ class WLAN:
 
     def connect(self, name: str, password: str) -> None:
         self._wanted = True
+        self._password = password
 
     def disconnect(self) -> None:
         self._wanted = False
@@ -31,7 +33,9 @@ class WLAN:
     def status(self) -> int:
         if not self._wanted:
             return STAT_IDLE
-        return STAT_GOT_IP if wires.wifi_in_range() else STAT_NO_AP_FOUND
+        if not wires.wifi_in_range():
+            return STAT_NO_AP_FOUND
+        return STAT_GOT_IP if wires.wifi_password() in ("", self._password) else STAT_WRONG_PASSWORD
 
     def isconnected(self) -> bool:
         return self.status() == STAT_GOT_IP

@@ -20,3 +20,9 @@ def tell(event: str, value: object = "") -> None:
 def wifi_in_range() -> bool:
     _world.seek(0)
     return _world.read(1) == b"1"
+
+
+def wifi_password() -> str:
+    """Nothing if the network takes any."""
+    _world.seek(1)
+    return _world.read(64).rstrip(b"\0").decode()

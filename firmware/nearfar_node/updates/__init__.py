@@ -1,0 +1,1 @@
+"""Updates over Wi-Fi, on a board only if it was flashed with them allowed. See docs/updates.md."""
