@@ -1,4 +1,4 @@
-"""One suite for virtual and physical boards. Each test acts on all the boards of the bench."""
+"""One suite for virtual, emulated and physical boards. Each test acts on all of a bench."""
 
 import os
 import time
@@ -20,18 +20,25 @@ from support.waiting import wait_until
 POWER_ON, WATCHDOG = 1, 3
 
 
-@pytest.fixture(scope="module")
+BENCH_FILES = [Path(__file__).with_name(name) for name in ("bench.toml", "emulated.toml")]
+if "NEARFAR_BENCH" in os.environ:
+    BENCH_FILES = [Path(os.environ["NEARFAR_BENCH"])]
+
+pytestmark = pytest.mark.timeout(600)
+
+
+@pytest.fixture(scope="module", params=BENCH_FILES, ids=lambda path: path.stem)
 def bench(request, tmp_path_factory):
-    listing = read_bench(
-        Path(os.environ.get("NEARFAR_BENCH", Path(__file__).parent / "bench.toml"))
-    )
+    listing, uf2 = read_bench(request.param), None
     for name, listed in listing.boards.items():
         if listed.port == "virtual":
             request.getfixturevalue("micropython")
+        elif listed.port == "emulated":
+            uf2 = request.getfixturevalue("pico_uf2")
         elif listed.port.startswith("/") and not Path(listed.port).exists():
             pytest.skip(f"board {name!r} of the bench file is not plugged in at {listed.port}")
     with ExitStack() as exits:
-        bench = Bench(listing, tmp_path_factory.mktemp("bench"), exits)
+        bench = Bench(listing, tmp_path_factory.mktemp("bench"), exits, uf2)
         bench.at_once(bench.flash)
         yield bench
 

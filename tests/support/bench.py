@@ -16,11 +16,12 @@ from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.create import create_site
 from nearfar.site.document import Document
 from nearfar.site.section import Section
+from nearfar_sim.board.pico import EmulatedPico
 from nearfar_sim.board.virtual import VirtualBoard
 from support.daemon import RunningDaemon
 
 SCRIPT, STEP_MS = "+-n", 800
-_COMMAND_S = 150
+_COMMAND_S = 400
 
 
 class Listed(Section):
@@ -49,7 +50,7 @@ def _command(words):
 class Board:
     """`power_cycle`, `cut_link` and `mend_link` are None where the bench has no means for them."""
 
-    def __init__(self, name, listed, folder, exits):
+    def __init__(self, name, listed, folder, exits, uf2):
         self.name, self.link = name, listed.board.link
         self.port, uart_port = listed.port, listed.uart_port
         self.power_cycle = _command(listed.power_cycle)
@@ -61,6 +62,9 @@ class Board:
             if self.link == "wifi":
                 self.cut_link = lambda: virtual.set_wifi(False)
                 self.mend_link = lambda: virtual.set_wifi(True)
+        elif listed.port == "emulated":
+            pico = exits.enter_context(EmulatedPico(uf2))
+            self.port, self.power_cycle = pico.port, pico.power_on
         assert uart_port or self.link != "uart", f"{name} needs a uart_port in the bench file"
         port = {"usb": self.port, "uart": uart_port}.get(self.link)
         baud = listed.board.uart.baud if self.link == "uart" else 115200
@@ -72,8 +76,10 @@ class Board:
 
 
 class Bench:
-    def __init__(self, listing, folder, exits):
-        self.boards = [Board(*item, folder / "boards", exits) for item in listing.boards.items()]
+    def __init__(self, listing, folder, exits, uf2):
+        self.boards = [
+            Board(*item, folder / "boards", exits, uf2) for item in listing.boards.items()
+        ]
         # Three more nodes, never flashed, so that even one board makes a sound layout.
         names = [*listing.boards, "spare 1", "spare 2", "spare 3"]
         self.site = create_site(

@@ -63,3 +63,10 @@ def test_real_recordings_with_the_defaults(recordings, tmp_path, variant, period
         tally = recorded.trial(path, recorded.VARIANTS[variant], tmp_path / "x.wav", period_s)
         assert tally.signs >= 0.5 / period_s, path.name
         assert tally.accuracy >= (0.8 if path.parent.name == "radar-cw" else 0.9), path.name
+
+
+def test_a_restless_background_gives_far_fewer_signs_than_with_no_clutter_map():
+    shares = recorded.on_ambient(None, 100)
+    for name in ("made-up surf", "made-up storm", "made-up cafe"):
+        assert shares[name]["clutter_s = 0"] > 0.1
+        assert shares[name]["default"] < 0.4 * shares[name]["clutter_s = 0"]

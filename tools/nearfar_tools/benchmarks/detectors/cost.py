@@ -1,8 +1,8 @@
 """What a sampled front end costs under MicroPython: its interrupt, its driver and its detector.
 
-The interpreter here is the unix port. To say what a board would need, the same run times a
-yardstick, two converter reads and a cross product, which takes 26 us on an emulated RP2040 at
-125 MHz. Silicon, which waits for its flash, is slower.
+The interpreter here is the unix port, on bytecode. The same run times a yardstick, two converter
+reads and a cross product, which takes 26 us on an RP2040 that never waits for its flash; the
+figures scaled by it are rough ones for a board with no machine code. See also `on_pico`.
 """
 
 import itertools

@@ -16,6 +16,7 @@ from scipy.signal import resample_poly
 from nearfar.arrays import Floats
 from nearfar.detection import detect
 from nearfar.reports import CLOSER, FARTHER
+from nearfar_sim.signals.ambient import AMBIENT, RATE_HZ, ambient
 from nearfar_tools.benchmarks.detectors.emulated import Tally, tally
 
 _PEAKS_S = {"28_mph": 2.6, "33_mph": 2.3, "30_mph_2": 1.3}
@@ -77,3 +78,20 @@ def trial(path: Path, variant: Variant, scratch: Path, period_s: float = 0.1) ->
     after_s: Floats = bits.time_s * variant.speed + variant.skip_s - peak_s
     sure = np.abs(after_s) > _UNSURE_S
     return tally([(bits.select(sure), np.where(after_s[sure] < 0, CLOSER, FARTHER))])
+
+
+def on_ambient(folder: Path | None, seconds: float) -> dict[str, dict[str, float]]:
+    """The share of `mic` reports with a sign on sound with no target, by default and with no
+    clutter map: for made-up sounds of this length, and for the folder's recordings."""
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = sorted(folder.glob("ambient/*.wav")) if folder else []
+        for kind in AMBIENT:
+            paths.append(Path(scratch) / f"made-up {kind}.wav")
+            soundfile.write(paths[-1], ambient(kind, seconds, seed=1), RATE_HZ)
+        return {
+            path.stem: {
+                name: tally([(detect(path, "mic", settings), np.nan)]).given
+                for name, settings in (("default", {}), ("clutter_s = 0", {"clutter_s": 0}))
+            }
+            for path in paths
+        }

@@ -6,8 +6,9 @@ from typing import Any
 
 from nearfar.detection import SAMPLED_KINDS
 from nearfar.errors import InputError, InputWarning
+from nearfar_sim.board.pico import EmulatedPico, check_parts
 from nearfar_sim.signals import EMULATED_KINDS, Conditions
-from nearfar_tools.benchmarks.detectors import emulated, recorded
+from nearfar_tools.benchmarks.detectors import emulated, on_pico, recorded
 from nearfar_tools.benchmarks.detectors.cost import cost
 from nearfar_tools.benchmarks.detectors.emulated import SNRS_DB, Tally
 from nearfar_tools.console import print_table, progress
@@ -19,7 +20,9 @@ _NOISES = {"white": {}, "hum": {"hum_db": 30}, "wind": {"wind_db": 30}}
 _NOISE_S_A_RUN = 30
 
 
-def measure(runs: int, data: Path | None) -> Figures:
+def measure(runs: int, data: Path | None, uf2: Path | None = None) -> Figures:
+    if uf2:
+        check_parts(uf2)
     figures: Figures = {"snr": {kind: {} for kind in _CURVE_KINDS}}
     with progress("Against SNR", len(_CURVE_KINDS) * len(SNRS_DB)) as advance:
         for kind, curve in figures["snr"].items():
@@ -39,18 +42,37 @@ def measure(runs: int, data: Path | None) -> Figures:
         }
         for kind in SAMPLED_KINDS
     }
+    figures["ambient"] = recorded.on_ambient(data, runs * _NOISE_S_A_RUN)
     figures["delay_s"] = {kind: emulated.delay_s(kind, runs) for kind in EMULATED_KINDS}
     try:
         figures["cost"] = {kind: cost(kind) for kind in SAMPLED_KINDS}
     except InputError:
         figures["cost"] = {}
         warnings.warn("No costs: micropython is not installed.", InputWarning, stacklevel=2)
+    figures["pico"] = _on_pico(uf2) if uf2 else {}
     figures["recordings"] = {
         path.stem: {name: _shown(tally) for name, tally in recorded.trials(path)}
         for path in (recorded.recordings(data) if data else ())
     }
     if not figures["recordings"]:
         warnings.warn("No recordings: give their folder with --data.", InputWarning, stacklevel=2)
+    return figures
+
+
+def _on_pico(uf2: Path) -> Figures:
+    figures = {}
+    with EmulatedPico(uf2) as pico, progress("On the Pico", len(on_pico.KINDS)) as advance:
+        for kind in on_pico.KINDS:
+            run = on_pico.pass_by(pico, kind)
+            figures[kind] = {
+                "right": run.closer + run.farther,
+                "wrong": run.wrong,
+                "load": run.load,
+                "report_ms": run.report_ms,
+                "longest_report_ms": run.longest_report_ms,
+                "free_heap_bytes": run.health["free_heap_bytes"],
+            }
+            advance()
     return figures
 
 
@@ -90,12 +112,26 @@ def print_tables(figures: Figures) -> None:
             for kind, shares in figures["noise_alone"].items()
         ],
     )
+    print_table(
+        "Reports of a mic with a sign on ambient sound (%)",
+        ["Sound", *next(iter(figures["ambient"].values()))],
+        [
+            (name, *(100 * s for s in shares.values()))
+            for name, shares in figures["ambient"].items()
+        ],
+    )
     print_table("Delay after a turn", ["Sensor", "Seconds"], figures["delay_s"].items())
     if figures["cost"]:
         print_table(
-            "Cost under MicroPython; the last two are scaled to an RP2040",
-            ["Sensor", "Samples/s", "us a sample", "Yardsticks", "Load", "ms a report"],
-            [(kind, *figure.values()) for kind, figure in figures["cost"].items()],
+            "Cost as bytecode, on MicroPython's unix port",
+            ["Sensor", "Samples/s", "us a sample"],
+            [(kind, f["rate_hz"], f["sample_us"]) for kind, f in figures["cost"].items()],
+        )
+    if figures["pico"]:
+        print_table(
+            "On the emulated Pico",
+            ["Sensor", "Right", "Wrong", "Load", "ms a report", "Longest", "Free heap"],
+            [(kind, *figure.values()) for kind, figure in figures["pico"].items()],
         )
     if files := figures["recordings"]:
         print_table(

@@ -15,7 +15,15 @@ def detectors(
     ] = 10,
     data: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", envvar="NEARFAR_DATA", help="Holds radar-cw and passby-audio."),
+        typer.Option(metavar="DIR", envvar="NEARFAR_DATA", help="Holds the real recordings."),
+    ] = None,
+    uf2: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="IMAGE",
+            envvar="NEARFAR_PICO_UF2",
+            help="Also run each kind on the emulated Pico, which takes minutes.",
+        ),
     ] = None,
     plot: Plot = None,
     as_json: AsJson = False,
@@ -28,7 +36,7 @@ def detectors(
     """
     from nearfar_tools.benchmarks.detectors import report
 
-    figures = report.measure(runs, data)
+    figures = report.measure(runs, data, uf2)
     (print_json if as_json else report.print_tables)(figures)
     if plot:
         report.plot_curves(figures, plot)
