@@ -70,6 +70,7 @@ def test_at_the_shortest_period_a_skipped_report_is_rare_and_counted(pico, remot
         span_ms = reports[-1].time_ms + reports[-1].age_ms - reports[0].time_ms - reports[0].age_ms
         return round(span_ms / 20) + 1 - len(reports)
 
+    print(len(reports), "reports;", skipped(reports), "skipped")
     assert len(reports) > 100 and skipped(reports) <= 2
     assert told[0].value == skipped([r for r in reports if r.sequence < told[0].sequence])
 

@@ -151,10 +151,20 @@ def test_a_country_is_said_to_do_nothing_on_an_esp32(site):
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize(
+    ("mpy", "machine_code", "native"),
+    [(4870, True, True), (4870, False, False), (4870 - 256, True, False), (774, True, False)],
+)
+def test_machine_code_is_only_for_a_board_that_can_load_it(site, mpy, machine_code, native):
+    config = node_config(site, "n0", NodeBoardSettings(machine_code=machine_code))
+    files = replace(PICO_W, mpy=mpy).compile("port", config)
+    assert any(content[2] >> 2 for content in files.values()) == native
+
+
 def test_architecture_and_format_are_read_from_the_mpy_word():
-    words = (4870, 5894, 11014, 12038, 1 << 16 | 12038, 774, 4870 - 256)
+    words = (4870, 5894, 11014, 12038, 1 << 16 | 12038, 774)
     found = [replace(PICO_W, mpy=word).architecture for word in words]
-    assert found == ["armv6m", "armv7m", "xtensawin", "rv32imc", "rv32imc", None, None]
+    assert found == ["armv6m", "armv7m", "xtensawin", "rv32imc", "rv32imc", None]
     with pytest.raises(InputError, match=r"format 7.*mpy-cross==2\.0\.\*"):
         replace(PICO_W, mpy=7, release=(2, 0, 0)).check_loads("port", b"M\x06")
 

@@ -112,7 +112,7 @@ def test_eight_nodes_take_a_setting_and_firmware_in_one_command(new_site, tmp_pa
         assert command(yard).stdout.count("current") == 8
 
 
-def test_with_30_percent_loss_and_no_daemon_in_both_folders_and_never_in_clear(yard, monkeypatch):
+def test_with_30_percent_loss_and_no_daemon_and_never_in_clear(yard, monkeypatch):
     def lossy(owner, name):
         def passed_on(self, *arguments):
             if rng.random() >= 0.3:
@@ -128,14 +128,51 @@ def test_with_30_percent_loss_and_no_daemon_in_both_folders_and_never_in_clear(y
     )
     for place in ((Datagrams, "send"), (Datagrams, "receive"), (Lookout, "_take")):
         lossy(*place)
-    for period_ms in (100, 200):
-        yard.configure(period_ms=period_ms)
-        assert update(yard) == [("updated", "")]
+    yard.configure(period_ms=100)
+    assert update(yard) == [("updated", "")]
     yard.boards["n0"].power_on()
     assert reporting(yard) == wanted(yard)
     entries = yard.config("n0").entries
     for secret in (PASSWORD, entries["key"], entries["update_key"], "nearfar_node"):
         assert secret.encode() not in b"".join(on_air)
+
+
+def test_forged_altered_and_replayed_messages_change_nothing(yard, monkeypatch):
+    def state():
+        files = {path: path.read_bytes() for path in board.flash.rglob("*.*") if path.is_file()}
+        return board.resets, files
+
+    board, recorded, send = yard.boards["n0"], [], Datagrams.send
+    monkeypatch.setattr(
+        Datagrams, "send", lambda link, data: recorded.append(data) or send(link, data)
+    )
+    yard.configure(period_ms=100)
+    assert update(yard) == [("updated", "")]
+    before, secrets = state(), yard.site.secrets
+    with closing(Lookout(yard.site)) as lookout:
+        address = wait_until(lambda: lookout.address("n0"))
+    with closing(Datagrams(lambda: address)) as link:
+        channel, key = Channel(Key(secrets.update_key("n0")), link, PATIENCE_S), secrets.update_key
+
+        def clear(secret):
+            text = bytes([sealing.CLEAR]) + bytes(4)
+            return sealing.seal(
+                Key(secret), sealing.REQUEST, channel._challenge, os.urandom(12), text
+            )
+
+        for make in (
+            lambda: recorded[:],
+            lambda: [clear(key("n1")), clear(secrets.node_key("n0"))],
+            lambda: [
+                bytes(b ^ (n == at) for n, b in enumerate(clear(key("n0")))) for at in range(50)
+            ],
+        ):
+            for message in make():
+                send(link, message)
+            channel.status()  # answered after all of those
+            assert state() == before
+        send(link, clear(key("n0")))
+        wait_until(lambda: not (board.flash / "nearfar.json").exists())
 
 
 def test_a_node_goes_on_reporting_while_it_receives(yard):

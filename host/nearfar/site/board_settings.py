@@ -32,6 +32,7 @@ class NodeBoardSettings(Section):
     uart: UartSettings = UartSettings()
     led: StrictInt | str | Literal[False] = "LED"
     watchdog: bool = True
+    machine_code: bool = True
     updates: bool | None = None  # over Wi-Fi. Unset: `flash` forbids them, and `update` may try.
 
     def overlaid(self, other: "NodeBoardSettings") -> "NodeBoardSettings":

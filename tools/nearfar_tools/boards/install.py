@@ -81,7 +81,7 @@ def install(remote: Remote, config: NodeConfig, say: Callable[[str], None]) -> i
         say(f"The board's own main.py is now {kept}.")
     # The only way to be rid of a running watchdog, and of another program's timers.
     remote.restart()
-    compiled = compile_sources(firmware.sources, board.architecture)
+    compiled = board.compile(remote.port, config)
     remote.break_in()
 
     boot_file, boot = _next_boot(remote)
@@ -100,7 +100,7 @@ def _inspect(remote: Remote, config: NodeConfig, firmware: Bundle) -> Survey:
     board = survey(remote, firmware)
     board.check(remote.port)
     board.check_config(remote.port, config)
-    (sample,) = compile_sources(firmware.sources[:1], board.architecture).values()
+    (sample,) = compile_sources(firmware.sources[:1], None).values()
     board.check_loads(remote.port, sample)
     return board
 

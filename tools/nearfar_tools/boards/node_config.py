@@ -90,6 +90,8 @@ def node_config(site: Site, name: str, flags: NodeBoardSettings) -> NodeConfig:
         "led": settings.led,
         "watchdog": settings.watchdog,
     }
+    if not settings.machine_code:
+        entries["machine_code"] = False
     if settings.updates and settings.link == "wifi":
         entries["update_key"] = site.secrets.update_key(name).hex()
     return NodeConfig(entries)

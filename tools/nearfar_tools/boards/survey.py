@@ -6,14 +6,14 @@ import warnings
 from dataclasses import dataclass
 
 from nearfar.errors import InputError, InputWarning
-from nearfar_tools.boards.bundle import Bundle
+from nearfar_tools.boards.bundle import Bundle, bundle, compile_sources
 from nearfar_tools.boards.node_config import NodeConfig
 from nearfar_tools.boards.remote import Remote
 
 OLDEST_RELEASE = (1, 23, 0)
 _HANGS_ON_USB = (1, 26, 0)  # on an S2 or S3
 _CHIPS = ("rp2", "esp32")
-_NATIVE_SUB_VERSION = 3  # of .mpy format 6, since 1.23. Only machine code depends on it.
+_WITH_MACHINE_CODE = "nearfar_node/ticks.py"
 _COMPUTERS = ("linux", "darwin")  # the virtual board
 # By bits 10 to 13 of sys.implementation._mpy; the others are no chips of these families.
 _ARCHITECTURES = {
@@ -51,9 +51,7 @@ class Survey:
 
     @property
     def architecture(self) -> str | None:
-        """None on a build that cannot load the compiler's machine code. It still runs bytecode."""
-        if self.mpy >> 8 & 3 != _NATIVE_SUB_VERSION:
-            return None
+        """None on a build that cannot load machine code. It still runs bytecode."""
         return _ARCHITECTURES.get(self.mpy >> 10 & 0xF)
 
     @property
@@ -104,6 +102,17 @@ class Survey:
         if config.link.get("country") and self.platform == "esp32":
             text = "MicroPython ignores country on an ESP32. Keep the network on channels 1 to 11."
             warnings.warn(text, InputWarning, stacklevel=2)
+
+    def compile(self, port: object, config: NodeConfig) -> dict[str, bytes]:
+        """The firmware that this board needs, as bytecode unless it can load the machine code."""
+        architecture = self.architecture if config.entries.get("machine_code", True) else None
+        (sample,) = compile_sources([_WITH_MACHINE_CODE], architecture).values()
+        self.check_loads(port, sample)
+        if (
+            sample[2] & 3 != self.mpy >> 8 & 3
+        ):  # the sub-version, on which only machine code depends
+            architecture = None
+        return compile_sources(bundle(config.entry_modules).sources, architecture)
 
     def check_loads(self, port: object, compiled: bytes) -> None:
         """Raise if this board's .mpy format is not the one that mpy-cross wrote."""

@@ -10,7 +10,6 @@ from nearfar_node.config import CONFIG_FILE
 from nearfar_node.updates import sealing
 from nearfar_node.updates.receiver import MAX_TRIAL_S
 from nearfar_node.updates.spare import digest_line
-from nearfar_tools.boards.bundle import bundle, compile_sources
 from nearfar_tools.boards.node_config import NodeConfig
 from nearfar_tools.boards.survey import Survey
 from nearfar_tools.boards.updating.channel import (
@@ -76,8 +75,7 @@ class NodeUpdate:
         try:
             board.check("")
             board.check_config("", self._config)
-            files = compile_sources(bundle(self._config.entry_modules).sources, board.architecture)
-            board.check_loads("", next(iter(files.values())))
+            files = board.compile("", self._config)
         except InputError as error:
             raise UpdateError(f"{error.cause}. {error.fix}") from None
         return files | {CONFIG_FILE: self._config.to_json()}
