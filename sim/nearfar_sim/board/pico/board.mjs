@@ -12,6 +12,8 @@ import { connectSensors, sentToSensor } from './sensors.mjs';
 const SLICE_NS = 1e6;
 const MAX_LAG_MS = 3000; // of the time that a busy spell loses, this much is made up afterwards
 
+console.warn = () => {}; // rp2040js tells of each register that it lacks, such as the second core's
+
 const [uf2Path, romPath] = process.argv.slice(2);
 const rp2040js = createRequire(uf2Path)('rp2040js');
 const rom = readFileSync(romPath);
