@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from nearfar.ground import Door, Ground, Pathway, Wall
     from nearfar.history.visits import Visit, find_visits
     from nearfar.nodes import Nodes
-    from nearfar.offline import track
+    from nearfar.offline import learn, track
     from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Bits, Epoch, Readings
     from nearfar.scoring import score
     from nearfar.tracking.geometric import GeometricTracker
-    from nearfar.tracking.models import GaussianMotion
+    from nearfar.tracking.motion.prior import GaussianMotion
+    from nearfar.tracking.sensing.learned import Learned
     from nearfar.tracking.tracker import Tracker
     from nearfar.tracks import Estimate, Tracks, Truth
     from nearfar.trends import to_bits
@@ -43,11 +44,12 @@ _HOMES = {
     "ground": "Door Ground Pathway Wall",
     "history.visits": "Visit find_visits",
     "nodes": "Nodes",
-    "offline": "track",
+    "offline": "learn track",
     "reports": "CLOSER FARTHER NO_DATA NOTHING STEADY Bits Epoch Readings",
     "scoring": "score",
     "tracking.geometric": "GeometricTracker",
-    "tracking.models": "GaussianMotion",
+    "tracking.motion.prior": "GaussianMotion",
+    "tracking.sensing.learned": "Learned",
     "tracking.tracker": "Tracker",
     "tracks": "Estimate Tracks Truth",
     "trends": "to_bits",
@@ -70,6 +72,7 @@ __all__ = [
     "Ground",
     "InputError",
     "InputWarning",
+    "Learned",
     "LikelihoodVelocity",
     "Nodes",
     "PPRVelocity",
@@ -89,6 +92,7 @@ __all__ = [
     "find_visits",
     "hulls",
     "indistinguishable",
+    "learn",
     "read_nodes",
     "read_reports",
     "read_tracks",

@@ -1,7 +1,7 @@
 """Reports in, tracks out: where live, replayed and file input meet. No socket, thread or clock."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nearfar.arrays import Area, Seed
 from nearfar.epochs import EpochGatherer
@@ -9,8 +9,11 @@ from nearfar.errors import InputError
 from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.reports import Epoch
-from nearfar.tracking.interface import EpochTracker, Method
+from nearfar.tracking.interface import STAND_S, EpochTracker, Method
 from nearfar.tracks import Estimate
+
+if TYPE_CHECKING:
+    from nearfar.tracking.sensing.learned import Learned
 
 
 class Update(NamedTuple):
@@ -44,6 +47,8 @@ def make_tracker(
     ground: Ground | None = None,
     keep_history: bool = False,
     seed: Seed = 0,
+    stand_s: float = STAND_S,
+    learned: "Learned | None" = None,
 ) -> EpochTracker:
     """The tracker that `method` names. Each is imported on demand: both are slow to load."""
     if method == "bayes":
@@ -57,6 +62,8 @@ def make_tracker(
             ground=ground,
             keep_history=keep_history,
             seed=seed,
+            stand_s=stand_s,
+            learned=learned,
         )
     if method != "geometric":
         raise InputError("method", f"{method!r} is not known", "Use bayes or geometric")

@@ -2,7 +2,10 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -11,10 +14,11 @@ from nearfar.errors import InputError, InputWarning
 from nearfar.fusion import Fusion, Update, make_tracker
 from nearfar.ground import Ground
 from nearfar.nodes import Nodes
-from nearfar.reports import Bits, Readings
+from nearfar.reports import NOTHING, Bits, Readings
 from nearfar.tagged import each_tag
-from nearfar.tracking.interface import EpochTracker, Method, Rewindable
+from nearfar.tracking.interface import STAND_S, EpochTracker, Learner, Method
 from nearfar.tracking.layout import layout_warning
+from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracks import Estimate, Tracks
 from nearfar.trends import to_bits
 
@@ -25,6 +29,10 @@ _REMEDIES = {
     "random": "its signs were left out. Check its place and its sensor",
 }
 _CHUNK = 20_000  # reports handed over at a time
+_MOST_ROUNDS, _ENOUGH_EPOCHS = 5, 40_000  # of learning; epochs with a sign, over all rounds
+_EPOCHS_A_STEP = 50  # of progress
+
+Progress = Callable[[float], None]
 
 
 def choose_epoch(bits: Bits) -> float:
@@ -47,6 +55,72 @@ def updates(tracker: EpochTracker, bits: Bits, node_count: int, epoch_s: float) 
     yield from fusion.close_until(math.inf)
 
 
+class _Recording:
+    """Reports made ready to be gone through, as often as need be."""
+
+    def __init__(
+        self, reports: Bits | Readings, nodes: Nodes, speed: float | None, epoch_s: float | None
+    ) -> None:
+        if epoch_s is not None and not MIN_EPOCH_S <= epoch_s < math.inf:
+            raise InputError("epoch", f"it is {epoch_s} s", f"Give {MIN_EPOCH_S} s or more")
+        nodes.check_indices(reports.node)
+        bits = (
+            to_bits(reports, speed=speed, nodes=nodes) if isinstance(reports, Readings) else reports
+        )
+        self._bits, self._node_count, self._epoch_s = (
+            bits,
+            len(nodes),
+            epoch_s or choose_epoch(bits),
+        )
+        # Maps need many rounds; what the signs teach takes one.
+        signed = len(np.unique(np.round(bits.time_s[np.abs(bits.sign) == 1] / self._epoch_s)))
+        most = _MOST_ROUNDS if (bits.sign == NOTHING).any() else 1
+        self.rounds = min(most, math.ceil(_ENOUGH_EPOCHS / max(signed, 1)))
+
+    def follow(
+        self, tracker: EpochTracker, progress: Progress | None, at: int, of: int
+    ) -> Iterator[Estimate]:
+        """One pass, which is number `at` of `of`."""
+        times_s = self._bits.time_s
+        for count, update in enumerate(
+            updates(tracker, self._bits, self._node_count, self._epoch_s)
+        ):
+            yield from update.estimates
+            if progress is not None and count % _EPOCHS_A_STEP == 0:
+                share = (update.epoch.time_s - times_s[0]) / (times_s[-1] - times_s[0] + 1e-9)
+                progress((at + min(max(float(share), 0.0), 1.0)) / of)
+        if progress is not None:
+            progress((at + 1) / of)
+
+    def learn(self, tracker: Learner, progress: Progress | None, of: int) -> Learned:
+        for at in range(self.rounds):
+            if at:
+                tracker.rewind()
+            deque(self.follow(tracker, progress, at, of), maxlen=0)
+        return tracker.learned()
+
+
+def learn(
+    reports: Bits | Readings,
+    nodes: Nodes,
+    *,
+    speed: float | None = None,
+    targets: int = 1,
+    area: Area | None = None,
+    ground: Ground | None = None,
+    epoch_s: float | None = None,
+    seed: Seed = 0,
+    stand_s: float = STAND_S,
+    progress: Progress | None = None,
+) -> Learned:
+    """What a recording of ordinary visits teaches of a site. The arguments are those of `track`."""
+    tracker = make_tracker(
+        nodes, speed=speed, targets=targets, area=area, ground=ground, seed=seed, stand_s=stand_s
+    )
+    recording = _Recording(reports, nodes, speed, epoch_s)
+    return recording.learn(cast(Learner, tracker), progress, recording.rounds)
+
+
 @each_tag
 def track(
     reports: Bits | Readings,
@@ -60,47 +134,43 @@ def track(
     ground: Ground | None = None,
     epoch_s: float | None = None,
     seed: Seed = 0,
-    progress: Callable[[float], None] | None = None,
+    stand_s: float = STAND_S,
+    learned: Learned | None = None,
+    on_learned: Callable[[Learned], object] | None = None,
+    progress: Progress | None = None,
 ) -> Tracks:
     """Track up to `targets` targets, whose typical speed is `speed` m/s, through a recording.
 
-    `smooth` revises each estimate by what came after it. A layout that cannot work, and each node
-    found faulty, gives an `InputWarning`. If there are faulty nodes, the recording is tracked a
-    second time, knowing them from the start. `progress` is called with the share of a pass done.
+    It first learns the site from the whole recording. Given what was `learned` before, it makes
+    one pass instead, as the daemon does. `on_learned` is handed all that is known at the end.
+    `smooth` revises each estimate by what came after it. A track ends when its target has stood for
+    `stand_s`. A layout that cannot work, and each node found faulty, gives an `InputWarning`.
+    `progress` is called with the share of the work done.
     """
-    if epoch_s is not None and not MIN_EPOCH_S <= epoch_s < math.inf:
-        raise InputError("epoch", f"it is {epoch_s} s", f"Give {MIN_EPOCH_S} s or more")
-    tracker = make_tracker(
+    new_tracker = partial(
+        make_tracker,
         nodes,
         method,
         speed=speed,
         targets=targets,
         area=area,
         ground=ground,
-        keep_history=smooth,
         seed=seed,
+        stand_s=stand_s,
     )
+    tracker = new_tracker(keep_history=smooth, learned=learned)
+    if not isinstance(tracker, Learner) and (learned or on_learned):
+        raise InputError("method", f"{method} learns nothing of a site", "Use bayes")
     if warning := layout_warning(nodes, targets, ground):
         warnings.warn(warning, InputWarning, stacklevel=2)
-    nodes.check_indices(reports.node)
-    bits = to_bits(reports, speed=speed, nodes=nodes) if isinstance(reports, Readings) else reports
-    epoch_s = epoch_s or choose_epoch(bits)
-
-    def go_through() -> list[Estimate]:
-        estimates = []
-        for update in updates(tracker, bits, len(nodes), epoch_s):
-            estimates += update.estimates
-            if progress is not None:
-                done_s, duration_s = (
-                    np.array([update.epoch.time_s, bits.time_s[-1]]) - bits.time_s[0]
-                )
-                progress(float(done_s / duration_s) if duration_s else 1.0)
-        return estimates
-
-    estimates = go_through()
-    if isinstance(tracker, Rewindable) and _faults(tracker, nodes):
-        tracker.rewind()
-        estimates = go_through()
+    recording, rounds = _Recording(reports, nodes, speed, epoch_s), 0
+    if isinstance(tracker, Learner) and learned is None:
+        rounds = recording.rounds
+        learned = recording.learn(cast(Learner, new_tracker()), progress, rounds + 1)
+        tracker = new_tracker(keep_history=smooth, learned=learned)
+    estimates = list(recording.follow(tracker, progress, rounds, rounds + 1))
+    if on_learned is not None and learned is not None:
+        on_learned(learned if rounds else cast(Learner, tracker).learned())
     for fault in _faults(tracker, nodes):
         warnings.warn(fault, InputWarning, stacklevel=2)
     return Tracks(tracker.smoothed() if smooth else estimates)

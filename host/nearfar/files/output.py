@@ -22,6 +22,20 @@ def atomic_file(path: Path) -> Iterator[TextIO]:
         with open(path, "w", encoding="utf-8", newline="") as stream:
             yield stream
         return
+    with _draft(path) as draft, open(draft, "w", encoding="utf-8", newline="") as stream:
+        yield stream
+
+
+def atomic_bytes(path: Path, data: bytes) -> None:
+    """Replace `path` by `data`, or leave it as it is."""
+    if path.exists() and not path.is_file():
+        raise InputError(path, "this is no ordinary file", "Name a file to write")
+    with _draft(path) as draft:
+        draft.write_bytes(data)
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[Path]:
     target = path.resolve()
     draft = target.with_name(f".nearfar-{secrets.token_hex(4)}.part")
     try:
@@ -30,12 +44,11 @@ def atomic_file(path: Path) -> Iterator[TextIO]:
         cause = f"it cannot be written ({error.strerror})"
         raise InputError(path, cause, "Choose a folder that exists and is yours") from None
     try:
-        with open(draft, "w", encoding="utf-8", newline="") as stream:
-            if target.exists():
-                shutil.copymode(target, draft)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        yield draft
+        with open(draft, "r+b") as written:
+            os.fsync(written.fileno())
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

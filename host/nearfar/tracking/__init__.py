@@ -2,9 +2,10 @@
 
 `geometric` is the paper's tracker. The rest is the Bayesian one, entered by `tracker`:
 
-the model       `models` (beliefs), `field` (the site), `motion` (one step of them)
-the likelihood  `evidence`, from `cuts` (signs), `abstention` (0), `footprints` and `steps` (none)
-one target      `cloud` of `particles`, with `pooling`; its `birth`, its `life`, and a `smoother`
-several         `association`, `resolution`
-the nodes       `knowledge`, from `trust`, `polarity`, `reach` and `edges`; `layout`
+`sensing/`  the chance of each report, given a target's state; all that is learned
+`motion/`   how targets move
+`filters/`  beliefs about one target's state, which know neither sensors nor tracks
+`tracks/`   birth, association and end
+
+They share the site's geometry (`field`) and what a state is (`states`).
 """

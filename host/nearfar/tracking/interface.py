@@ -1,9 +1,14 @@
 """What every tracker offers to the pipeline."""
 
-from typing import Literal, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, runtime_checkable
 
 from nearfar.reports import Epoch
 from nearfar.tracks import Estimate
+
+if TYPE_CHECKING:
+    from nearfar.tracking.sensing.learned import Learned
+
+STAND_S = 300.0  # by default, a track ends when its target has stood for this long
 
 Method = Literal["bayes", "geometric"]
 Verdict = Literal["unknown", "good", "reversed", "stuck", "random"]
@@ -14,6 +19,17 @@ class NodeTrust(NamedTuple):
 
     error_rate: float
     verdict: Verdict
+
+
+class Outlook(NamedTuple):
+    progress: float  # of learning, from 0 for mere hints towards 1
+    visits: int  # that it has learned from
+    noise: float  # the share of the nodes that are in a gust
+
+    @property
+    def too_noisy(self) -> bool:
+        """Whether weather hides targets: only their signs can then give them away."""
+        return self.noise > 0.6
 
 
 class EpochTracker(Protocol):
@@ -28,6 +44,12 @@ class EpochTracker(Protocol):
 
 
 @runtime_checkable
-class Rewindable(Protocol):
+class Learner(EpochTracker, Protocol):
+    """A tracker that learns its site."""
+
     def rewind(self) -> None:
-        """Forget tracks and time, but not what was learned of the nodes."""
+        """Forget tracks and time, but not what was learned, to go over the same data again."""
+
+    def learned(self) -> "Learned": ...
+
+    def outlook(self) -> Outlook: ...

@@ -1,12 +1,11 @@
-"""The Bayesian tracker: one epoch's way through the parts of this package.
+"""The Bayesian tracker: an epoch's way through the rooms of this package, once through each.
 
-Reports are read in the light of what is known of each node, shared out among the tracks, and given
-to each track's particles. What no track explains may start a new one. Then the tracks, in turn,
-say which nodes were right.
+Sensing reads it. The tracks take it in turn, each moving its filter on and weighing it. Sensing
+then learns from where they went.
 """
 
 import math
-from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -15,35 +14,27 @@ from nearfar.errors import InputError, check_speed
 from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 from nearfar.reports import Epoch
-from nearfar.tracking.association import Crowd, Presence
-from nearfar.tracking.birth import NO_CLUES, companion, find_clues, hold_to_speed, newborn
-from nearfar.tracking.cloud import Cloud, Workshop
-from nearfar.tracking.evidence import Said
 from nearfar.tracking.field import Field
-from nearfar.tracking.interface import NodeTrust
-from nearfar.tracking.knowledge import Knowledge
-from nearfar.tracking.life import Life
-from nearfar.tracking.models import GaussianMotion, MotionPrior
-from nearfar.tracking.particles import Particles
-from nearfar.tracking.resolution import UNLEARNED_BLUR, widen
-from nearfar.tracking.smoother import Link, smooth
+from nearfar.tracking.filters.conditioned import ConditionedCloud, Workshop
+from nearfar.tracking.filters.interface import Cloud
+from nearfar.tracking.filters.plain import PlainCloud
+from nearfar.tracking.filters.smoother import smooth
+from nearfar.tracking.interface import STAND_S, NodeTrust, Outlook
+from nearfar.tracking.motion.prior import GaussianMotion, MotionPrior, Step
+from nearfar.tracking.sensing import memory
+from nearfar.tracking.sensing.doors import DISTINCT_VISITS
+from nearfar.tracking.sensing.learned import Learned
+from nearfar.tracking.sensing.model import Reading, Sensing
+from nearfar.tracking.tracks.doubt import widen
+from nearfar.tracking.tracks.roster import History, Roster, Track
 from nearfar.tracks import Estimate
 
 MAX_TARGETS = 16
-# This often, this share of a lone track's particles allow for this chance that it is lost.
-TELEPORT_EVERY_S, TELEPORT_SHARE, TELEPORT_CHANCE = 3.0, 0.04, 3e-4
-_BRIEFEST_VISIT_S = 0.05
+PLAIN_PER_PARTICLE = 2  # plain particles are cheaper, and each knows less
+BEAT_S, BEAT_WINDOWS = 1.0, 0.2  # the model's unit of time: this long, or this share of a window
+FOLLOW_S = 15.0  # with no hint, the typical speed follows the target's over this time
+_BRIEFEST_VISIT_S, _LONGEST_STEP_S = 0.05, 1e6
 PRIOR = MotionPrior()
-
-_History = list[tuple[Estimate, Link]]
-
-
-@dataclass
-class _Track:
-    cloud: Cloud
-    life: Life
-    number: int = 0  # given when it is first shown
-    history: _History = field(default_factory=list)
 
 
 class Tracker:
@@ -51,8 +42,13 @@ class Tracker:
 
     `speed` is a target's typical speed in m/s; without it the scale is learned. `area` is where
     targets keep to, by default around the nodes. `motion` replaces the default model by a given
-    one. `keep_history` allows `smoothed`, at the cost of memory that grows with time.
+    one. `keep_history` allows `smoothed`, at the cost of memory that grows with time. A track ends
+    when its target has stood for `stand_s`.
+
+    It learns the site as it goes, starting from `learned` if that is given.
     """
+
+    _time_s: float
 
     def __init__(
         self,
@@ -66,60 +62,59 @@ class Tracker:
         particles: int = 1500,
         keep_history: bool = False,
         seed: Seed = 0,
+        stand_s: float = STAND_S,
+        learned: Learned | None = None,
     ) -> None:
         check_speed(speed)
         if not 1 <= targets <= MAX_TARGETS:
             raise InputError("targets", f"it is {targets}", f"Give 1 to {MAX_TARGETS}")
         if not 50 <= particles <= 1_000_000:
             raise InputError("particles", f"it is {particles}", "Give 50 to 1,000,000")
-        self._field = Field(nodes, area)
+        self._field = Field(nodes, area, ground)
         if speed is not None and self._field.extent_m < _BRIEFEST_VISIT_S * speed:
             cause = f"at {speed:g} m/s a target crosses the site before any node could report it"
             raise InputError("speed", cause, "Give m/s, and the nodes' places in metres")
-        self._ground = ground or Ground()
-        self._speed = speed
-        self._targets = targets
-        self._particles = particles
-        self._keep_history = keep_history
+        if not stand_s > 0:
+            raise InputError("stand_s", f"it is {stand_s}", "Give a time above 0, in seconds")
+        self._speed, self._targets, self._stand_s = speed, targets, stand_s
+        self._particles, self._keep_history = particles, keep_history
         prior = PRIOR if motion is None else motion.prior()
-        rng = np.random.default_rng(seed)
-        self._shop = Workshop(self._field, prior, particles, speed is None, keep_history, rng)
-        self._known = Knowledge(self._field, self._shop.abstention, several=targets > 1)
-        self.rewind()
+        prior = prior.on_site((speed or 0.0) / self._field.span_m)
+        self._priors = prior, prior.among_rivals()
+        self._rng = np.random.default_rng(seed)
+        self._sensing = Sensing(self._field, speed, several=targets > 1)
+        if learned is not None:
+            memory.recall(self._sensing, learned)
+            self._sensing.mark()
+        self._begin()
 
     def rewind(self) -> None:
-        """Forget tracks and time, but not what was learned of the nodes, to go over data again."""
-        self._tracks: list[_Track] = []
-        self._histories: list[_History] = []
-        self._known.rewind()
-        self._numbered = 0
-        self._time_s = self._next_look_s = -math.inf
-        self._last_dt = math.inf
+        """Forget tracks and time, but not what was learned, to go over data again."""
+        self._roster.end_all()
+        self._sensing.repeat()
+        self._begin()
 
     def step(self, epoch: Epoch) -> list[Estimate]:
         """Take the next epoch; give an estimate for each live track."""
-        dt = epoch.time_s - self._time_s
-        if not dt > 0 or not math.isfinite(epoch.time_s):
+        if not epoch.time_s > self._time_s or not math.isfinite(epoch.time_s):
             raise InputError("epoch", f"time {epoch.time_s} does not advance", "Step in time order")
         if epoch.sign.shape != (len(self._field.nodes),):
             raise InputError("epoch", "it does not match the nodes", "Give one sign for each node")
-        period_s, self._last_dt, self._time_s = min(dt, self._last_dt), dt, epoch.time_s
+        self._time_s, sensing, roster = epoch.time_s, self._sensing, self._roster
 
-        said, upturned = self._known.interpret(epoch, period_s)
+        reading, upturned = sensing.read(epoch)
         if upturned:
-            self._tracks = []
-        if said.signs:
-            self._known.learn_habits(said, [track.cloud for track in self._tracks])
-        self._keep([track for track in self._tracks if not track.life.forgotten(said)])
-        likely = [track for track in self._tracks if track.life.score > 0]
-        if all(track.life.confirmed for track in likely):  # it is clear how many targets there are
-            self._known.learn_edges(said, [track.cloud for track in likely], dt)
-        self._update_tracks(dt, said)
-        shown = [track for track in self._tracks if track.life.shown]
-        everyone = self._known.learn_nodes(said, [track.cloud for track in shown])
-        if len(shown) < self._targets and said.signs:
-            self._look_for_another(said, shown, everyone)
-        return self._estimates([track for track in self._tracks if track.life.shown])
+            roster.end_all()
+        if not (roster.tracks or reading.stirs):
+            sensing.observe(reading, None, 0.0, [])
+            return []
+        standing = [track.cloud.summary.standing for track in roster.shown]
+        sensing.expect_moving(reading, 1.0 * (max(standing, default=0.0) < 0.9))
+        everyone = roster.advance(reading, *self._steps(reading, epoch.window_s))
+        shown = roster.shown
+        sensing.observe(reading, everyone, roster.active, [track.cloud.draws for track in shown])
+        sensing.coverage.refit_some()
+        return self._estimates(shown)
 
     def smoothed(self) -> list[Estimate]:
         """All estimates so far, each revised by what came after it."""
@@ -129,105 +124,64 @@ class Tracker:
 
     def trust(self) -> list[NodeTrust]:
         """Each node's learned error rate, and whether it is good, reversed, stuck or random."""
-        return self._known.trust.report()
+        return self._sensing.trust()
 
-    def _update_tracks(self, dt: float, said: Said) -> None:
-        field, tracks, see = self._field, self._tracks, self._known.see
-        survivors: list[_Track] = []
-        shown = sum(track.life.shown for track in tracks)
-        crowd = None
-        if len(tracks) > 1:
-            crowd = Crowd([see(t.cloud, dt, t.life.existence) for t in tracks])
-        for index, track in enumerate(tracks):
-            cloud = track.cloud
-            if survivors and not track.life.shown:
-                # The candidate comes last, and gets no credit for a turn that a track has followed.
-                rival = Crowd([see(t.cloud) for t in survivors]).without(None)
-            else:
-                rival = crowd.without(index) if crowd else None
-            has_rivals = shown > track.life.shown
-            evidence = self._known.evidence(cloud, dt, said, rival)
-            if evidence.heard and not (has_rivals or field.any_limited):
-                self._look_elsewhere(cloud)
-            log_ratio = cloud.update(dt, said, evidence, has_rivals, may_hide=field.any_limited)
-            if cloud.hidden:
-                evidence = evidence._replace(heard=False)
-            twin = any(cloud.summary.resembles(older.cloud.summary) for older in survivors)
-            log_ratio -= track.life.twin_cost(dt, twin)
-            if track.life.goes_on(log_ratio, dt, said, evidence, cloud.summary, field, has_rivals):
-                survivors.append(track)
-        self._keep(survivors)
+    def learned(self) -> Learned:
+        """A copy of all that is known of the site so far."""
+        return memory.remember(self._sensing)
 
-    def _look_elsewhere(self, cloud: Cloud) -> None:
-        """With no footprints to disown it, a lone track that has lost its target would live on."""
-        if self._time_s >= self._next_look_s:
-            self._next_look_s = self._time_s + TELEPORT_EVERY_S
-            count = math.ceil(TELEPORT_SHARE * self._particles)
-            elsewhere = newborn(self._field, count, self._speed, NO_CLUES, self._shop.rng)
-            cloud.teleport(elsewhere, TELEPORT_CHANCE)
+    def outlook(self) -> Outlook:
+        """How far learning has come, and how noisy the field is now."""
+        sensing = self._sensing
+        visits = round(float(sensing.doors.habits[DISTINCT_VISITS]))
+        return Outlook(1 - sensing.coverage.doubt, visits, sensing.clutter.noise)
 
-    def _look_for_another(self, said: Said, shown: list[_Track], rival: Presence | None) -> None:
-        """Keep one candidate: where reports go unexplained or, failing that, beside a track."""
-        field, count, rng = self._field, self._particles, self._shop.rng
-        waiting = next((track for track in self._tracks if not track.life.shown), None)
-        if waiting is not None and waiting.life.promising:
-            return
-        found = None
-        if (clues := find_clues(field, said, self._known.trust, rival)) is not None:
-            found = self._try(newborn(field, count, self._speed, clues, rng), said, rival)
-        if found is None or found.life.score <= 0:
-            if waiting is not None:
-                return
-            if shown:
-                places = np.array([track.cloud.summary[:2] for track in shown])
-                found = self._try(companion(field, count, self._speed, places, rng), said, rival)
-        if found is not None and (waiting is None or found.life.score > waiting.life.score + 1):
-            if not self._tracks:
-                self._known.begin_trial()
-            self._tracks = [*shown, found]
+    def _begin(self) -> None:
+        options = self._targets, self._stand_s, self._rng
+        self._roster = Roster(self._sensing, self._new_cloud, *options)
+        self._histories: list[History] = []
+        self._numbered, self._time_s = 0, -math.inf
 
-    def _try(self, particles: Particles, said: Said, rival: Presence | None) -> _Track | None:
-        has_rivals = rival is not None
-        if has_rivals:
-            hold_to_speed(particles)
-        cloud = Cloud(particles, self._shop)
-        evidence = self._known.evidence(cloud, 0.0, said, rival)
-        lone = not (has_rivals or self._field.any_limited)
-        log_ratio = cloud.update(0.0, said, evidence, has_rivals)
-        life = Life.begin(log_ratio, said, evidence, lone, has_rivals)
-        return None if life is None else _Track(cloud, life)
+    @cached_property
+    def _workshop(self) -> Workshop:
+        return Workshop(self._field, self._particles, self._keep_history, self._rng)
 
-    def _keep(self, tracks: list[_Track]) -> None:
-        if any(track.life.confirmed for track in tracks):
-            self._known.settle()
-        elif self._tracks and not tracks:
-            self._known.retract()
-        self._tracks = tracks
+    def _new_cloud(self, sharp: bool) -> Cloud:
+        if sharp:
+            return ConditionedCloud(self._workshop)
+        return PlainCloud(PLAIN_PER_PARTICLE * self._particles, self._keep_history, self._rng)
 
-    def _estimates(self, tracks: list[_Track]) -> list[Estimate]:
-        estimates = [self._estimate(track) for track in tracks]
-        if self._known.edges or len(tracks) > 1:
-            blur = self._known.edge.blur if self._known.edges else UNLEARNED_BLUR
-            estimates = widen(estimates, blur * self._field.typical_range_m)
+    def _steps(self, reading: Reading, window_s: float) -> list[Step]:
+        """For a target that is alone, and for one among rivals."""
+        dt, stop_rate = min(reading.dt, _LONGEST_STEP_S), self._sensing.doors.stop_rate
+        beats = dt / max(BEAT_S, BEAT_WINDOWS * window_s, min(reading.period_s, dt))
+        follow = -math.expm1(-dt / FOLLOW_S) if self._speed is None else 0.0
+        return [Step(each, dt, beats, reading.window_s, stop_rate, follow) for each in self._priors]
+
+    def _estimates(self, tracks: list[Track]) -> list[Estimate]:
+        for track in tracks:
+            if not track.number:
+                self._numbered = track.number = self._numbered + 1
+                if self._keep_history:
+                    self._histories.append(track.history)
+        found = [
+            Estimate(self._time_s, track.number, *track.cloud.summary[:7], track.life.state)
+            for track in tracks
+        ]
+        estimates = widen(found, self._sensing, self._targets > 1)
         for track, estimate in zip(tracks, estimates, strict=True):
             if track.cloud.link is not None:
                 track.history.append((estimate, track.cloud.link))
         return estimates
 
-    def _estimate(self, track: _Track) -> Estimate:
-        if not track.number:
-            self._numbered = track.number = self._numbered + 1
-            if self._keep_history:
-                self._histories.append(track.history)
-        state = track.life.state(self._time_s)
-        return Estimate(self._time_s, track.number, *track.cloud.summary[:7], state)
-
 
 def warm_up() -> None:
     """Compile, or load from the cache, everything that a step may need."""
     grid = np.array([(x, y) for x in range(5) for y in range(5)], dtype=np.float64)
-    tracker = Tracker(Nodes(grid, near_m=1.0), speed=0.2, particles=100)
-    Crowd([Presence(*np.ones((len(Presence._fields), 2)))] * 2).without(None)
-    for second in range(11):
-        sign = np.sign(grid[:, 0] - 1 - second // 5).astype(np.int8)
-        tracker.step(Epoch(float(second), sign, np.zeros_like(sign)))
+    for range_m in (math.inf, 2.0):  # one for each filter
+        nodes = Nodes(grid, near_m=1.0, range_m=range_m)
+        tracker = Tracker(nodes, speed=0.2, particles=100, targets=2)
+        for second in range(30):
+            offset = grid - (0.5 + second / 10, 2.2)
+            sign = np.where(np.abs(offset[:, 0]) < 0.1, 0, np.sign(offset[:, 0]))
+            tracker.step(Epoch(float(second), np.where(np.hypot(*offset.T) < range_m, sign, 2), 0))

@@ -34,15 +34,13 @@ def test_it_coasts_through_a_gap_with_a_growing_ellipse(range_m):
     assert error_m(tracks, scene, 70) < 5
 
 
-@pytest.mark.parametrize(
-    ("after", "least_s", "most_s"), [(NO_DATA, 25, 31), (NOTHING, 1, 5)], ids=["no data", "none"]
-)
+@pytest.mark.parametrize(("after", "lasts_s"), [(NO_DATA, 30), (NOTHING, 45)])
 @pytest.mark.parametrize("range_m", [np.inf, 30])
-def test_it_ends_soon_on_none_and_late_on_silence(after, least_s, most_s, range_m):
+def test_silence_ends_it_late_and_none_in_mid_field_is_a_stand(after, lasts_s, range_m):
     scene = along(scatter(60, range_m=range_m), TOUR)
     scene.sign[30:] = after
-    tracks = follow(scene)
-    assert least_s <= tracks.time_s[-1] - 29 <= most_s
+    tracks = follow(scene, stand_s=45)
+    assert lasts_s - 5 <= tracks.time_s[-1] - 29 <= lasts_s + 1
     assert set(tracks.state[tracks.time_s >= 30]) == {"coasting"}
     assert np.linalg.norm(np.diff(tracks.xy[-3:], axis=0), axis=1).max() < 4
 
@@ -83,9 +81,12 @@ def test_nodes_that_all_say_one_thing_confirm_nothing(sign):
 
 def test_an_idle_site_uses_no_randomness():
     scene = along(scatter(30), TOUR[:3])
-    waited = make(scene.nodes)
-    step_through(waited, np.full((20, 30), NO_DATA), -20.0)
-    assert list(follow(scene, waited)) == list(follow(scene))
+    rows = []
+    for epochs in (5, 20):
+        waited = make(scene.nodes)
+        step_through(waited, np.full((epochs, 30), NO_DATA), -epochs)
+        rows.append(list(follow(scene, waited)))
+    assert rows[0] == rows[1]
 
 
 def test_stray_signs_on_an_empty_site_start_little_and_teach_nothing():
@@ -98,7 +99,7 @@ def test_stray_signs_on_an_empty_site_start_little_and_teach_nothing():
 
 def test_a_long_noisy_stop_is_not_taken_for_creeping():
     nodes = scatter(24)
-    tracker, scene = make(nodes, speed=None), along(nodes, TOUR[:5])
+    tracker, scene = make(nodes, speed=None, stand_s=500), along(nodes, TOUR[:5])
     follow(scene, tracker)
     noise = np.random.default_rng(0).choice([1, -1, STEADY], (400, 24), p=[0.01, 0.01, 0.98])
     stood = step_through(tracker, noise, scene.time_s[-1] + 1)

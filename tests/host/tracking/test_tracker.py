@@ -12,7 +12,7 @@ from nearfar.nodes import Nodes
 from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Epoch
 from nearfar.scoring import score
 from nearfar.tracking.layout import layout_warning
-from nearfar.tracking.models import GaussianMotion
+from nearfar.tracking.motion.prior import GaussianMotion
 from nearfar.tracks import Tracks
 from nearfar_sim import scenarios
 from support.tracking import TOUR, along, error_m, follow, make, scatter

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nearfar.scoring import Score, score
-from nearfar.tracking.models import GaussianMotion
+from nearfar.tracking.motion.prior import GaussianMotion
 from nearfar.tracking.tracker import Tracker
 from nearfar.tracks import Tracks
 from nearfar_sim import scenarios

@@ -1,0 +1,89 @@
+"""What a filter is given in an epoch, and what it gives back."""
+
+from typing import NamedTuple, Protocol
+
+from nearfar.arrays import Floats
+from nearfar.tracking.filters.smoother import Link
+from nearfar.tracking.motion.prior import Step
+from nearfar.tracking.states import Exits, States
+
+
+class Sides(NamedTuple):
+    """A likelihood by which side of a moving target each of N places is on. All are logs."""
+
+    odds: Floats  # (N,): ahead, against behind
+    all_ahead: float  # against not knowing the sides
+    moving: float  # with the sides not known, at a typical state
+    standing: float
+
+
+class Likelihood(Protocol):
+    """An epoch's chance with a target in some state, over its chance without that target."""
+
+    @property
+    def standing_odds(self) -> float:
+        """A rough guide for drawing stops and starts."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether it depends on the state in other ways than `sides` shows."""
+
+    def at(self, states: States) -> Floats:
+        """(2, count) logs: the whole of it, and with the sides not known."""
+
+    def sides(self, draws: States) -> Sides:
+        """For a target about where `draws` are."""
+
+
+class Newborn(NamedTuple):
+    """Equally likely `states` of a target that may have just come, and the chance that one has."""
+
+    states: States
+    chance: float
+    marked: bool  # whether to follow how much of the belief descends from these
+
+
+class Fit(NamedTuple):
+    left: float  # the chance that a target which was there has left in this step
+    log_ratio: float  # of the epoch with this target, there before or newborn, against without
+    log_sides: float  # how much of that is owed to the sides
+
+
+class Summary(NamedTuple):
+    x: float
+    y: float
+    vx: float
+    vy: float
+    var_x: float
+    cov_xy: float
+    var_y: float
+    standing: float
+    cruise: float
+    marked: float
+
+
+class Cloud(Protocol):
+    """All of these describe the target after the last `advance`."""
+
+    size: int  # its particles
+    summary: Summary
+    draws: States  # DRAWS of them
+    link: Link | None  # for the smoother, if the cloud was asked to trace itself
+
+    def advance(
+        self,
+        step: Step,
+        exits: Exits,
+        likelihood: Likelihood,
+        chance: float,
+        newborn: Newborn | None,
+    ) -> Fit:
+        """Predict and weigh. `chance` is that the target was there; 0 for a cloud's first step."""
+
+    def trail(self) -> States:
+        """(epochs, STATE_ROWS, few): whole ways that the target may have come, the present first.
+
+        A way is NaN before its birth.
+        """
+
+    def clear_marks(self) -> None: ...

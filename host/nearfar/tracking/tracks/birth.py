@@ -1,0 +1,62 @@
+"""Where to look for a target that may just have come, and how likely one is."""
+
+import math
+
+import numpy as np
+
+from nearfar.tracking.filters.interface import Newborn
+from nearfar.tracking.sensing.model import Reading, Sensing
+from nearfar.tracking.sensing.views import Views
+from nearfar.tracking.states import EAST, NORTH, SPEED, States, X, Y
+from nearfar.tracking.tracks.life import Life
+
+BIRTH_RATE = 0.01  # targets a second
+# How often a track loses its target: where only signs can tell, and where each `none` soon does.
+LOST_RATES = 1e-4, 1e-8
+LOOK_EVERY_S = 3.0  # a track looks elsewhere this often, even with nothing unexplained
+LEAST_SHARE, MOST_SHARE = 0.04, 0.9  # of a cloud's particles, that the newborn take
+COMPANY_RATE = 0.01  # a second: a target turns out to have another going along with it
+COMPANY_REACHES = 0.25  # how far apart those are
+_ABREAST = 0.15  # radians, and share of the speed, by which they differ
+
+
+class Births:
+    def __init__(self, sensing: Sensing, rng: np.random.Generator) -> None:
+        self._sensing, self._rng = sensing, rng
+        self._next_look_s = -math.inf
+
+    def offer(
+        self, life: Life, size: int, reading: Reading, known: Views | None, others: list[States]
+    ) -> Newborn | None:
+        """For a track of `size` particles. `known` is the view of all that has a track, and
+        `others` are draws of the targets that one might go along with."""
+        if not reading.signs or (life.existence and not reading.stirs):
+            return None
+        clues = self._sensing.clues(known)
+        dt, unexplained = min(reading.period_s, 0.5 / BIRTH_RATE), bool(clues.any())
+        chance = (1 - life.existence) * BIRTH_RATE * dt
+        if life.shown:
+            if not unexplained and reading.time_s < self._next_look_s:
+                return None
+            self._next_look_s = reading.time_s + LOOK_EVERY_S
+            chance += LOST_RATES[reading.nones > 0] * (dt if unexplained else LOOK_EVERY_S)
+        share = max(LEAST_SHARE, MOST_SHARE * math.sqrt(chance / (chance + life.existence)))
+        count = math.ceil(share * size) if life.existence else size
+        # If the track's own target is silent or gone, a newborn one is somebody else.
+        marked = (life.shown or life.confirmed) and (life.silent_s > 0 or not life.shown)
+        if others and not (life.shown or unexplained) and self._rng.random() < 0.5:
+            beside = self._beside(others[self._rng.integers(len(others))], count)
+            return Newborn(beside, 2 * chance * COMPANY_RATE / BIRTH_RATE, marked)
+        states, covered = self._sensing.arrivals(count, clues, self._rng)
+        return Newborn(states, chance * covered, marked)
+
+    def _beside(self, draws: States, count: int) -> States:
+        """States for a target that goes along with a known one, and so changes few reports."""
+        sensing, noise = self._sensing, self._rng.standard_normal((4, count))
+        states = np.take(draws, np.arange(count), axis=1, mode="wrap")
+        reach_m = min(sensing.coverage.typical_m, sensing.field.span_m / 3)
+        states[X : Y + 1] += COMPANY_REACHES * reach_m * noise[:2]
+        heading = np.arctan2(states[NORTH], states[EAST]) + _ABREAST * noise[2]
+        states[EAST], states[NORTH] = np.cos(heading), np.sin(heading)
+        states[SPEED] *= np.exp(_ABREAST * noise[3])
+        return states

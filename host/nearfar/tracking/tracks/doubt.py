@@ -1,0 +1,40 @@
+"""Widening ellipses for what the particles of a single track cannot know.
+
+Each cloud takes the model and its rivals as given. But a map errs the same way each time that it is
+used, a track may stand for two targets closer than the maps resolve, and two close tracks may each
+have the other's target.
+"""
+
+import math
+
+from nearfar.tracking.sensing.model import Sensing
+from nearfar.tracks import Estimate
+
+# The least standard deviation of a position: with the maps learned, and more for mere hints.
+ALONE = 0.05, 0.3  # in spacings of the nodes
+SEVERAL = 0.012, 0.12  # in their reaches, where there may be several targets
+_FEW_NODES = 8  # the errors of more maps than this average out
+_CONFUSED = 0.15  # of the reach: the distance within which two tracks are easily mixed up
+_MIX_UP = 0.25  # the chance of that, for tracks in one place
+
+
+def widen(estimates: list[Estimate], sensing: Sensing, several: bool) -> list[Estimate]:
+    """The estimates of one epoch."""
+    count, span_m, doubt = len(sensing.table), sensing.field.span_m, sensing.coverage.doubt
+    spacing_m = span_m * math.sqrt(min(count, _FEW_NODES)) / count
+    reach_m = min(sensing.coverage.typical_m, span_m)
+    least_var = (ALONE[0] ** 2 + (ALONE[1] * doubt) ** 2) * spacing_m**2
+    if several and reach_m < span_m:
+        least_var += ((SEVERAL[0] + SEVERAL[1] * doubt) * reach_m) ** 2
+    widened = []
+    for own in estimates:
+        var_x, cov_xy, var_y = own.var_x + least_var, own.cov_xy, own.var_y + least_var
+        for other in estimates:
+            dx, dy = other.x - own.x, other.y - own.y
+            # That of the track itself is at no distance, and adds nothing.
+            chance = _MIX_UP * math.exp(-(dx * dx + dy * dy) / (2 * (_CONFUSED * reach_m) ** 2))
+            var_x += chance * dx * dx
+            cov_xy += chance * dx * dy
+            var_y += chance * dy * dy
+        widened.append(own._replace(var_x=var_x, cov_xy=cov_xy, var_y=var_y))
+    return widened
