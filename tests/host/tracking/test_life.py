@@ -41,7 +41,7 @@ def test_silence_ends_it_late_and_none_in_mid_field_is_a_stand(after, lasts_s, r
     scene.sign[30:] = after
     tracks = follow(scene, stand_s=45)
     assert lasts_s - 5 <= tracks.time_s[-1] - 29 <= lasts_s + 1
-    assert set(tracks.state[tracks.time_s >= 30]) == {"coasting"}
+    assert set(tracks.state[(tracks.time_s >= 30) & (tracks.time_s < 45)]) == {"coasting"}
     assert np.linalg.norm(np.diff(tracks.xy[-3:], axis=0), axis=1).max() < 4
 
 

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from nearfar.arrays import Flags, Floats
-from nearfar.reports import FARTHER, NOTHING, STEADY
+from nearfar.reports import FARTHER, NOTHING
 from nearfar.tracking.compiling import Record, Records, compiled
 from nearfar.tracking.sensing.views import Views
 
@@ -35,7 +35,8 @@ _STRAY_SHARE, _STRAY_PRIOR = (
     400.0,
 )  # reports that this guess, and then the site's own, is worth
 _GUST_REPORTS, _CALM_REPORTS = 400.0, 20_000.0  # that are remembered
-_STUCK_REPORTS = 100.0  # without one none, and with no target there
+# Reports with no target there and not one none, that show a fault: if all are one sign, and if not.
+_STUCK_REPORTS, _RESTLESS_REPORTS = 60.0, 2400.0
 
 
 @compiled
@@ -161,7 +162,7 @@ class Clutter:
 
     def never_quiet(self) -> tuple[Flags, Flags]:
         """The nodes that always sense something while others do not; those that say one thing."""
-        always = self.tallies[:, _UNBROKEN] > _STUCK_REPORTS
-        always &= self.tallies[:, _UNBROKEN] > 0.5 * self.tallies[:, :4].sum(axis=1)
-        said = self.tallies[:, : STEADY - FARTHER + 2]
-        return always & (always.mean() < 0.5), said.max(axis=1) > 0.6 * said.sum(axis=1)
+        said = self.tallies[:, :3] / self.tallies[:, :3].sum(axis=1, keepdims=True)
+        one_sign = np.maximum(said[:, 0], said[:, 2]) > 0.65
+        always = self.tallies[:, _UNBROKEN] > np.where(one_sign, _STUCK_REPORTS, _RESTLESS_REPORTS)
+        return always & (always.mean() < 0.5), said.max(axis=1) > 0.65

@@ -31,6 +31,7 @@ from nearfar.tracking.states import STOOD_S, States
 _NEAR_MISS, _NEAR_CLUTTER = 0.1, 0.03  # how often a near flag is wrongly off, and wrongly on
 _RIVAL_DOUBT = 0.04  # a rival's side is never taken as certain
 _HANDOVER = 0.03  # of the distance: the blur on which of two targets a node follows
+_PAIR_STRETCH = 1.4  # of its reach: a node this far from one of a pair may sense the other
 _SAFE_PRODUCT = 24  # so many nodes' ratios cannot overflow
 
 
@@ -159,6 +160,43 @@ def _sides(
     return mood.power * all_ahead, mood.power * moving, mood.power * standing
 
 
+@compiled
+def _covered(
+    first: States,
+    second: States,
+    table: Records,
+    rivals: Views,
+    maps: np.ndarray,
+    mood: Record,
+    b: Record,
+) -> float:
+    """The log of the mean over draws, by which nodes sense something and no more."""
+    for i in range(LANES):
+        b.whole[i] = 0.0
+    load(b, first, 0, 0.0)
+    box = bounds(b)
+    for index, node in enumerate(table):
+        if not concerns(node, box, _PAIR_STRETCH):
+            continue
+        load(b, first, 0, 0.0)
+        locate(b, node, maps, 0.0, 0.0)
+        for i in range(LANES):
+            b.flat[i] = b.senses[i]
+        load(b, second, 0, 0.0)
+        locate(b, node, maps, 0.0, 0.0)
+        change = node.exposed * (node.sign < NOTHING) / 2 - node.displaced
+        taken = rivals[index].senses
+        gain = (1 - taken) * change / (node.background + taken * change)
+        for i in range(LANES):
+            b.whole[i] += math.log(max(1 + gain * max(b.flat[i], b.senses[i]), 1e-6))
+    top, total = -math.inf, 0.0
+    for i in range(LANES):
+        top = max(top, b.whole[i])
+    for i in range(LANES):
+        total += math.exp(mood.power * (b.whole[i] - top)) / LANES
+    return float(mood.power * top + math.log(total))
+
+
 @dataclass(frozen=True)
 class EpochLikelihood:
     """A filter's `Likelihood`. It holds until the next epoch is read."""
@@ -179,6 +217,10 @@ class EpochLikelihood:
         np.log(logs[:2], out=logs[:2])
         _finish(states, self.mood, self.log_active, logs)
         return logs[:2, :count]
+
+    def of_pair(self, first: States, second: States) -> float:
+        """The log ratio for two targets, whose draws go together, by coverage alone."""
+        return _covered(first, second, self.table, self.rivals, self.maps, self.mood, self.block)
 
     def sides(self, draws: States) -> Sides:
         odds = np.zeros(len(self.table))

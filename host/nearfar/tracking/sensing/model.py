@@ -32,6 +32,7 @@ _STANDING_LEAN = 4.0  # nats, either way
 _LEVEL_ZEROS = 0.15  # levels add up; their trends come with a window, and are often 0
 _NOISY_SHARE = 0.2  # of their time in gusts, above which most nodes count as never quiet
 _ERRORS_PERSIST_S = 1.0  # nodes are judged no faster than this, whatever the rate of reports
+_SETTLING_S = 4.0  # a target found within this time of the start was there already
 _NEARLY_ALL = 0.85
 CROWD_CREDIT = 0.1  # nodes are judged this much slower if a misfit may be a target with no track
 
@@ -132,7 +133,7 @@ class Sensing:
     @property
     def noise(self) -> float:
         """From 0 where nodes are quiet with no target, to 1 where most are not."""
-        if not self._watched:
+        if not self._watched_s:
             return 1.0
         shares = np.sort(self.clutter.gust_share)
         return min(1.0, float(shares[(len(shares) - 1) // 2]) / _NOISY_SHARE)
@@ -145,7 +146,7 @@ class Sensing:
     def rewind(self) -> None:
         """Forget the last epochs, but not what they taught."""
         self._polarity = PolarityCheck(self.field.nodes.xy)
-        self._time_s, self._dt, self._watched = -math.inf, math.inf, False
+        self._time_s, self._dt, self._watched_s = -math.inf, math.inf, 0.0
         self.signs.settle()
         for part in (self.coverage, self.clutter, self.trends):
             part.rewind()
@@ -254,14 +255,16 @@ class Sensing:
             discs = discs[
                 rng.permutation(np.flatnonzero(apart_m < first[2] + discs[:, 2]))[:_MOST_CLUES]
             ]
-        return arrivals(self.doors, self._speed, count, discs, not self._watched, rng)
+        return arrivals(self.doors, self._speed, count, discs, self._watched_s < _SETTLING_S, rng)
 
     def observe(
         self, reading: Reading, everyone: Views | None, active: float, shown: list[States]
     ) -> None:
         """Learn what needs no hindsight. `shown` has draws of each target that has a track."""
         seen = self._nobody if everyone is None else everyone
-        dt = min(reading.period_s, 60.0) if self.coverage.heard_none else 0.0
+        dt = (
+            1e-3 if math.isinf(reading.dt) else min(reading.period_s, 60.0)
+        ) * self.coverage.heard_none
         if self.coverage.heard_none:
             self.clutter.observe(seen, active, reading.power, dt)
             self.coverage.observe(seen)
@@ -271,7 +274,7 @@ class Sensing:
                 credit = CROWD_CREDIT if self._several and reading.nones else 1.0
                 credit *= min(1.0, reading.period_s / _ERRORS_PERSIST_S / reading.power)
                 self.signs.observe(seen, reading.signs, credit, reading.power)
-        self._watched = self.coverage.heard_none
+        self._watched_s += dt
 
     def lesson(self, reading: Reading, rivals: Views | None) -> Lesson:
         table = self.table

@@ -1,5 +1,6 @@
 """Birth, association and end, by one set of rules for one target or several.
 
 `roster` holds the tracks, `birth` offers new targets, and `life` is each track's standing.
-`lessons` are what it has yet to teach, and `doubt` what its ellipse must allow for besides.
+`pairs` finds one that stands for two. `lessons` are what it has yet to teach, and `doubt` what
+its ellipse must allow for besides.
 """

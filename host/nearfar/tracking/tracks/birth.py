@@ -45,17 +45,18 @@ class Births:
         # If the track's own target is silent or gone, a newborn one is somebody else.
         marked = (life.shown or life.confirmed) and (life.silent_s > 0 or not life.shown)
         if others and not (life.shown or unexplained) and self._rng.random() < 0.5:
-            beside = self._beside(others[self._rng.integers(len(others))], count)
+            reach_m = min(self._sensing.coverage.typical_m, self._sensing.field.span_m / 3)
+            leader = others[self._rng.integers(len(others))]
+            beside = self.around(leader, count, COMPANY_REACHES * reach_m)
             return Newborn(beside, 2 * chance * COMPANY_RATE / BIRTH_RATE, marked)
         states, covered = self._sensing.arrivals(count, clues, self._rng)
         return Newborn(states, chance * covered, marked)
 
-    def _beside(self, draws: States, count: int) -> States:
+    def around(self, draws: States, count: int, apart_m: float) -> States:
         """States for a target that goes along with a known one, and so changes few reports."""
-        sensing, noise = self._sensing, self._rng.standard_normal((4, count))
+        noise = self._rng.standard_normal((4, count))
         states = np.take(draws, np.arange(count), axis=1, mode="wrap")
-        reach_m = min(sensing.coverage.typical_m, sensing.field.span_m / 3)
-        states[X : Y + 1] += COMPANY_REACHES * reach_m * noise[:2]
+        states[X : Y + 1] += apart_m * noise[:2]
         heading = np.arctan2(states[NORTH], states[EAST]) + _ABREAST * noise[2]
         states[EAST], states[NORTH] = np.cos(heading), np.sin(heading)
         states[SPEED] *= np.exp(_ABREAST * noise[3])

@@ -12,7 +12,7 @@ from nearfar.tracks import Estimate
 
 # The least standard deviation of a position: with the maps learned, and more for mere hints.
 ALONE = 0.05, 0.3  # in spacings of the nodes
-SEVERAL = 0.012, 0.12  # in their reaches, where there may be several targets
+SEVERAL = 0.008, 0.17  # in their reaches, where there may be several targets
 _FEW_NODES = 8  # the errors of more maps than this average out
 _CONFUSED = 0.15  # of the reach: the distance within which two tracks are easily mixed up
 _MIX_UP = 0.25  # the chance of that, for tracks in one place

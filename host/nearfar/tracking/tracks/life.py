@@ -96,9 +96,10 @@ class Life:
         needed = (
             PROOF + (BLIND_PROOF - PROOF) * self.noise + PROOF_PER_FAILURE * math.log1p(failures)
         )
-        self.confirmed |= self.existence > SURE and earned > needed
+        self.confirmed |= self.existence > SURE and earned > min(needed, TOP - 1)
         # Where no node says none, being sensed is no news, and a guess is all there is to show.
-        self.shown |= self.existence > SHOW and (self.confirmed or earned > 1 or not reading.nones)
+        worthy = self.confirmed or not reading.nones or (earned > 1 and self.existence > SURE)
+        self.shown |= self.existence > SHOW and worthy
         self.shown &= self.existence > HIDDEN
         trial_s = max(TRIAL_S, TRIAL_WINDOWS * reading.window_s, TRIAL_WINDOWS * reading.period_s)
         idle = reading.time_s - self.born_s > trial_s and self.score < 1 and reading.nones > 0

@@ -7,7 +7,7 @@ they take over if they explain the reports better.
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,16 +16,19 @@ from nearfar.tracking.filters.smoother import Link
 from nearfar.tracking.motion.prior import Step
 from nearfar.tracking.sensing.model import Reading, Sensing
 from nearfar.tracking.sensing.views import Views
-from nearfar.tracking.states import ahead
+from nearfar.tracking.states import States, ahead
 from nearfar.tracking.tracks.birth import Births
 from nearfar.tracking.tracks.lessons import Lessons
-from nearfar.tracking.tracks.life import DOUBTFUL, Life
+from nearfar.tracking.tracks.life import DOUBTFUL, PROOF, Life
+from nearfar.tracking.tracks.pairs import PairTest, aside
 from nearfar.tracks import Estimate
 
 # Of two tracks on one target neither gains anything, so the younger must run down: this fast a
 # second while they look alike, unless it has been distinct for much longer than TWIN_S.
 TWIN_RATE, TWIN_S = 1.0, 3.0
 RIVAL_RATE = 0.003  # and this fast anyway
+ALONE = 0.6  # in reaches: a track with another nearer than this is not tried as a pair
+PAIR_CHANCE, PAIR_S = 0.995, 6.0  # for each of a pair: its existence, and how distinct it counts as
 REST_EPOCHS = 4  # of silence about targets that stand unseen, only one is worth the particles
 FAILURE_MEMORY_S = 600.0  # for this long, a false track makes the next harder to confirm
 
@@ -39,6 +42,8 @@ class Track:
     life: Life
     lessons: Lessons
     view: Views | None = None
+    pair: PairTest = field(default_factory=PairTest)
+    parted: Newborn | None = None  # in place of its particles, when it has turned out to be two
     distinct_s: float = 0.0  # time in which it has resembled no older track
     number: int = 0  # given when it is shown
     history: History = field(default_factory=list)
@@ -79,6 +84,7 @@ class Roster:
         if self._at_rest(reading):
             return self._together(self.tracks)
         self._keep_a_candidate(reading)
+        self._part_pairs(reading)
         tracks = list(self.tracks)
         for track in tracks[1:] if len(tracks) > 1 else ():
             if track.life.existence:
@@ -89,7 +95,9 @@ class Roster:
             others = [other for other in self.tracks if other is not track]
             shown = [other for other in others if other.life.shown]
             rivals, newborn = self._together(others), None
-            if track is host:
+            if track.parted is not None:
+                newborn, track.parted = track.parted, None
+            elif track is host:
                 known = self._together(self.tracks) if track.life.shown else rivals
                 heard = [other.cloud.draws for other in shown if not other.life.silent_s]
                 newborn = self._births.offer(track.life, track.cloud.size, reading, known, heard)
@@ -125,6 +133,31 @@ class Roster:
             life = Life(reading.time_s, self._sensing.noise)
             cloud = self._new_cloud(reading.sharp)
             self.tracks.append(Track(cloud, reading.sharp, life, Lessons(self._sensing)))
+
+    def _part_pairs(self, reading: Reading) -> None:
+        shown = self.shown
+        for track in shown if len(shown) < self._targets else ():
+            summary, others = track.cloud.summary, [other for other in shown if other is not track]
+            apart_m = [math.dist(summary[:2], other.cloud.summary[:2]) for other in others]
+            alone = min(apart_m, default=math.inf) > ALONE * self._sensing.coverage.typical_m
+            if alone and track.life.confirmed and not track.sharp and summary.standing < 0.1:
+                draws = ahead(track.cloud.draws, reading.dt)
+                half_gap_m = track.pair.weigh(self._sensing, reading, draws, self._together(others))
+                if half_gap_m is not None:
+                    self._part(track, draws, half_gap_m)
+                    return
+
+    def _part(self, track: Track, draws: States, half_gap_m: float) -> None:
+        """Both begin again from newborn states, one on each side."""
+        life = replace(track.life, confirmed=False, score=PROOF)
+        other = Track(
+            self._new_cloud(False), False, life, Lessons(self._sensing), distinct_s=PAIR_S
+        )
+        self.tracks.insert(len(self.shown), other)
+        for each, left_m in ((track, half_gap_m), (other, -half_gap_m)):
+            states = self._births.around(aside(draws, left_m), each.cloud.size, half_gap_m / 3)
+            each.parted, each.life.existence = Newborn(states, PAIR_CHANCE, False), 0.0
+            each.view = self._sensing.view(aside(draws, left_m), 1.0)
 
     def _advance(
         self,
