@@ -164,21 +164,24 @@ def track(
     if warning := layout_warning(nodes, targets, ground):
         warnings.warn(warning, InputWarning, stacklevel=2)
     recording, rounds = _Recording(reports, nodes, speed, epoch_s), 0
+    suspects: dict[str, str] | None = None
     if isinstance(tracker, Learner) and learned is None:
-        rounds = recording.rounds
-        learned = recording.learn(cast(Learner, new_tracker()), progress, rounds + 1)
+        rounds, judge = recording.rounds, new_tracker()
+        learned = recording.learn(cast(Learner, judge), progress, rounds + 1)
+        suspects = _faults(judge, nodes)
         tracker = new_tracker(keep_history=smooth, learned=learned)
     estimates = list(recording.follow(tracker, progress, rounds, rounds + 1))
     if on_learned is not None and learned is not None:
         on_learned(learned if rounds else cast(Learner, tracker).learned())
-    for fault in _faults(tracker, nodes):
-        warnings.warn(fault, InputWarning, stacklevel=2)
+    for name, fault in _faults(tracker, nodes).items():
+        if suspects is None or name in suspects:  # or it rests on counting reports twice
+            warnings.warn(fault, InputWarning, stacklevel=2)
     return Tracks(tracker.smoothed() if smooth else estimates)
 
 
-def _faults(tracker: EpochTracker, nodes: Nodes) -> list[str]:
-    return [
-        f"node {name!r} looks {trust.verdict}: {_REMEDIES[trust.verdict]}"
+def _faults(tracker: EpochTracker, nodes: Nodes) -> dict[str, str]:
+    return {
+        name: f"node {name!r} looks {trust.verdict}: {_REMEDIES[trust.verdict]}"
         for name, trust in zip(nodes.names, tracker.trust(), strict=False)
         if trust.verdict in _REMEDIES
-    ]
+    }

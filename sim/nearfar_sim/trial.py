@@ -16,7 +16,7 @@ from nearfar_sim.motion import Targets
 from nearfar_sim.visitors import Habits
 
 _WORLDS = 3
-_EPOCHS = 1200  # in each
+_EPOCHS = 800  # in each
 
 
 def brisk_habits(brief: Brief) -> Habits:

@@ -30,7 +30,7 @@ from nearfar.tracking.tracks.roster import History, Roster, Track
 from nearfar.tracks import Estimate
 
 MAX_TARGETS = 16
-PLAIN_PER_PARTICLE = 2  # plain particles are cheaper, and each knows less
+FEWEST_PLAIN = 800  # plain particles are cheap, and each knows little
 BEAT_S, BEAT_WINDOWS = 1.0, 0.2  # the model's unit of time: this long, or this share of a window
 FOLLOW_S = 15.0  # with no hint, the typical speed follows the target's over this time
 _BRIEFEST_VISIT_S, _LONGEST_STEP_S = 0.05, 1e6
@@ -149,7 +149,7 @@ class Tracker:
     def _new_cloud(self, sharp: bool) -> Cloud:
         if sharp:
             return ConditionedCloud(self._workshop)
-        return PlainCloud(PLAIN_PER_PARTICLE * self._particles, self._keep_history, self._rng)
+        return PlainCloud(max(self._particles, FEWEST_PLAIN), self._keep_history, self._rng)
 
     def _steps(self, reading: Reading, window_s: float) -> list[Step]:
         """For a target that is alone, and for one among rivals."""

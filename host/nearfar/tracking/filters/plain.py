@@ -34,7 +34,7 @@ from nearfar.tracking.states import (
 RESAMPLE_BELOW = 0.6  # effective share of the particles
 FEWEST = 30.0  # an epoch that would leave fewer effective particles is believed only in part
 ROUGHNESS = 1.5  # over the root of the effective number: see `points._roughen`
-TRAIL_EPOCHS, TRAIL_WAYS = 16, DRAWS
+TRAIL_EPOCHS = 16
 _NO_PARENT = -1
 
 
@@ -91,14 +91,15 @@ def _summarise(points: States, weights: Floats, out: Floats) -> None:
 
 
 @compiled
-def _trace(past: Floats, parents: Indices, now: int, picks: Indices, out: Floats) -> None:
-    for way in range(out.shape[2]):
-        i = picks[(2 * way + 1) * len(picks) // (2 * out.shape[2])]
-        for age in range(len(out)):
-            slot = (now - age) % len(past)
-            for row in range(STATE_ROWS):
-                out[age, row, way] = past[slot, row, i] if i != _NO_PARENT else math.nan
-            i = parents[slot, i] if i != _NO_PARENT else i
+def _trace(past: Floats, parents: Indices, now: int, ways: Indices, out: Floats) -> None:
+    """`ways` starts as the particles to follow back."""
+    for age in range(len(out)):
+        slot = (now - age) % len(past)
+        for row in range(STATE_ROWS):
+            for way, i in enumerate(ways):
+                out[age, row, way] = math.nan if i == _NO_PARENT else past[slot, row, np.uint64(i)]
+        for way, i in enumerate(ways):
+            ways[way] = i if i == _NO_PARENT else parents[slot, np.uint64(i)]
 
 
 class PlainCloud:
@@ -158,8 +159,8 @@ class PlainCloud:
         return Fit(left, log_ratio - math.log(prior), log_ratio - log_blind)
 
     def trail(self) -> States:
-        ways = np.empty((TRAIL_EPOCHS, STATE_ROWS, TRAIL_WAYS))
-        _trace(self._past, self._parents, self._now, self._picks, ways)
+        ways = np.empty((TRAIL_EPOCHS, STATE_ROWS, DRAWS))
+        _trace(self._past, self._parents, self._now, self._picks.copy(), ways)
         return ways
 
     def clear_marks(self) -> None:

@@ -13,12 +13,14 @@ from nearfar.tracking.states import EAST, NORTH, States, X, Y
 HALF_GAPS = 0.05, 0.1, 0.17  # in the nodes' reaches
 PARTS = 4.0  # nats by which a pair must have led
 _DOUBT_COST = 1.0  # nats an epoch, with maps that are mere hints: a longer reach looks like a pair
+_SIMPLER = 0.15  # nats an epoch that one target is worth, where two fit no better
 _FEWEST_NODES = 4  # that sense something; fewer fit a pair as well as anything
 
 
 class PairTest:
     def __init__(self) -> None:
         self._leads = np.zeros(len(HALF_GAPS))
+        self._joining = 0.0
 
     def weigh(
         self, sensing: Sensing, reading: Reading, draws: States, rivals: Views | None
@@ -40,6 +42,16 @@ class PairTest:
         half_gap_m = HALF_GAPS[int(self._leads.argmax())] * reach_m
         self._leads[:] = 0.0
         return half_gap_m
+
+    def joins(
+        self, sensing: Sensing, reading: Reading, pair: list[States], rivals: Views | None
+    ) -> bool:
+        """Whether one target midway has become the better story for two that were parted."""
+        likelihood, midway = sensing.likelihood(reading, rivals), pair[0].copy()
+        midway[X : Y + 1] += (pair[1] - pair[0])[X : Y + 1].mean(axis=1, keepdims=True) / 2
+        gain = likelihood.of_pair(midway, midway) - likelihood.of_pair(*pair)
+        self._joining = max(self._joining + min(gain, PARTS / 3) + _SIMPLER * reading.power, 0.0)
+        return self._joining > PARTS
 
 
 def aside(draws: States, left_m: float) -> States:

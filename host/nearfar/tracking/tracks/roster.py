@@ -44,6 +44,7 @@ class Track:
     view: Views | None = None
     pair: PairTest = field(default_factory=PairTest)
     parted: Newborn | None = None  # in place of its particles, when it has turned out to be two
+    parted_from: "Track | None" = None  # until the two have gone their own ways
     distinct_s: float = 0.0  # time in which it has resembled no older track
     number: int = 0  # given when it is shown
     history: History = field(default_factory=list)
@@ -84,6 +85,7 @@ class Roster:
         if self._at_rest(reading):
             return self._together(self.tracks)
         self._keep_a_candidate(reading)
+        self._join_pairs(reading)
         self._part_pairs(reading)
         tracks = list(self.tracks)
         for track in tracks[1:] if len(tracks) > 1 else ():
@@ -134,6 +136,19 @@ class Roster:
             cloud = self._new_cloud(reading.sharp)
             self.tracks.append(Track(cloud, reading.sharp, life, Lessons(self._sensing)))
 
+    def _join_pairs(self, reading: Reading) -> None:
+        for track in self.shown:
+            if (first := track.parted_from) is None:
+                continue
+            apart_m = math.dist(track.cloud.summary[:2], first.cloud.summary[:2])
+            if first not in self.shown or apart_m > ALONE * self._sensing.coverage.typical_m:
+                track.parted_from = None
+                continue
+            rivals = self._together(each for each in self.shown if each not in (track, first))
+            pair = [ahead(each.cloud.draws, reading.dt) for each in (first, track)]
+            if track.pair.joins(self._sensing, reading, pair, rivals):
+                self._end(track, left=False)
+
     def _part_pairs(self, reading: Reading) -> None:
         shown = self.shown
         for track in shown if len(shown) < self._targets else ():
@@ -151,7 +166,12 @@ class Roster:
         """Both begin again from newborn states, one on each side."""
         life = replace(track.life, confirmed=False, score=PROOF)
         other = Track(
-            self._new_cloud(False), False, life, Lessons(self._sensing), distinct_s=PAIR_S
+            self._new_cloud(False),
+            False,
+            life,
+            Lessons(self._sensing),
+            parted_from=track,
+            distinct_s=PAIR_S,
         )
         self.tracks.insert(len(self.shown), other)
         for each, left_m in ((track, half_gap_m), (other, -half_gap_m)):
