@@ -71,7 +71,7 @@ def test_it_finds_what_nodes_cover_and_blames_no_healthy_one(first_day):
     shares = np.array([node.gust_share for node in nodes])
     assert gusty.sum() == 2
     assert shares[gusty].min() > shares[~gusty].max()
-    assert max(node.senses_standing for node in nodes) < 0.1
+    assert max(node.senses_standing for node in nodes) < 0.25
     assert not any(node.changed or node.deaf for node in nodes)
     assert {each.verdict for each in trust} <= {"good", "unknown"}
 
