@@ -16,6 +16,7 @@ from nearfar.tracks import Estimate
 _BLOCK_ROWS = 192  # a long track is summed up this many rows at a time
 _LAG_ROWS = 64  # each block is smoothed with this many rows after it
 _MOVING = 0.2  # the least speed that counts as moving, as a share of the visit's brisk one
+_STILL, _STAND_S = 0.1, 2.0  # below this share of its top speed for this long, a target stands
 _ON_PATH = 1 / 3  # the least share of its distance that a visit spends on its path
 _MODEL_DOUBT = 0.03  # a share of the speed: what the track's own covariance does not own up to
 
@@ -82,6 +83,7 @@ class _OpenVisit:
         self._first: Estimate | None = None
         self._last: Estimate | None = None
         self._brisk = self._moving_s = self._distance_m = self._variance_m2 = 0.0
+        self._top_speed, self._moved_s = 0.0, -math.inf
         self._on_path_m: dict[str, float] = defaultdict(float)
         self._forward_m: dict[str, float] = defaultdict(float)
 
@@ -90,9 +92,18 @@ class _OpenVisit:
         if rows and row.time <= rows[-1].time:
             return
         rows.append(row)
+        speed = math.hypot(row.vx, row.vy)
         if row.state == "confirmed":
             self._first, self._last = self._first or row, row
-        if len(rows) >= _BLOCK_ROWS + _LAG_ROWS:
+            self._top_speed = max(self._top_speed, speed)
+        if speed >= _STILL * self._top_speed:
+            self._moved_s = row.time
+        if row.time - self._moved_s > _STAND_S:
+            # The walks before and after are smoothed apart, or their speed would seep into it.
+            self._rows = [each for each in rows if each.time <= self._moved_s]
+            self._sum_up(self._moved_s, ground)
+            self._rows = [row]
+        elif len(rows) >= _BLOCK_ROWS + _LAG_ROWS:
             self._sum_up(rows[_BLOCK_ROWS].time, ground)
             del rows[:_BLOCK_ROWS]
 

@@ -37,6 +37,7 @@ class Publisher:
         self._events: deque[tuple[float, str, str]] = deque(maxlen=MAX_WAITING_EVENTS)
         self._patterns: set[str] = set()
         self._state: FieldState | None = None
+        self._believed: set[int] = set()  # the live tracks that have been confirmed
         self._health_s = -math.inf
         self._health_gist: tuple[int, int, list[str]] | None = None
         self._configure(daemon.site)
@@ -89,8 +90,18 @@ class Publisher:
         self._patterns = patterns
 
     def _retain_tracks(self, snapshot: Snapshot) -> None:
-        # A tentative track may be noise, and must not switch on anybody's lights.
-        estimates = [each for each in snapshot.estimates if each.state != "tentative"]
+        # A new track may be noise, and must not switch on anybody's lights. One that is tentative
+        # again may be standing unseen: it must not switch them off, as it stays in its zones.
+        self._believed = {
+            each.track
+            for each in snapshot.estimates
+            if each.state != "tentative" or each.track in self._believed
+        }
+        estimates = [
+            each._replace(state="coasting") if each.state == "tentative" else each
+            for each in snapshot.estimates
+            if each.track in self._believed
+        ]
         state = "no_target" if snapshot.state == "tracking" and not estimates else snapshot.state
         is_due = self._throttle.lets_through(estimates, snapshot.closed_s)
         if is_due or state != self._state:

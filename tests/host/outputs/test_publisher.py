@@ -61,6 +61,17 @@ def payloads(messages, leaf):
     return [message.payload.decode() for message in messages if message.topic == f"{ROOT}/{leaf}"]
 
 
+def test_presence_stays_on_while_a_track_that_was_confirmed_is_in_doubt(broker, farm):
+    with broker.listen(f"{ROOT}/#") as heard, staged(farm()) as stage:
+        heard.wait_for(lambda message: message.topic == f"{ROOT}/state")
+        for time_s, state in enumerate(("confirmed", "tentative", "confirmed", "tentative"), 1):
+            stage.show(at(time_s, 5, 5, state=state))
+        assert payloads(settled(stage, heard), "state")[-2:] == ["no_data", "tracking"]
+        assert json.loads(payloads(heard, "tracks")[-1])["tracks"][0]["state"] == "coasting"
+        stage.show(at(5, 5, 5, track=2, state="tentative"))
+        assert payloads(settled(stage, heard), "state")[-1] == "no_target"
+
+
 def test_a_visit_from_no_data_to_shutdown(broker, farm):
     with broker.listen(f"{ROOT}/#") as heard:
         with staged(farm()) as stage:
