@@ -6,16 +6,21 @@ the store's milliseconds before they are tracked, so a replay sees exactly what 
 """
 
 import math
+from collections.abc import Collection
 from itertools import islice
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from nearfar.fusion import Update
 from nearfar.ingest.gate import Gate
 from nearfar.ingest.replay import Marks
 from nearfar.ingest.senders import Sender
+from nearfar.learning.keeping import forgetting, usable
 from nearfar.reports import NEAR_UNKNOWN
 from nearfar.store.records import Batch, Run, Setup
-from nearfar.tracking.interface import NodeTrust
+from nearfar.tracking.interface import Learner, NodeTrust, Outlook
+from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracks import Estimate
 
 if TYPE_CHECKING:
@@ -34,6 +39,7 @@ class Pipeline:
     """Feed `gate`, call `advance` by `next_close_s`, and collect `take_batches` for the store.
 
     Nothing is tracked before `start_s`, in output time, and tracks are numbered above `last_track`.
+    The first tracker starts from `learned`, and each later one from what the last had learned.
     """
 
     _batch: Batch
@@ -47,7 +53,10 @@ class Pipeline:
         offset_s: float = 0.0,
         last_track: int = 0,
         marks: Marks | None = None,
+        learned: Learned | None = None,
     ) -> None:
+        if learned is not None:
+            learned.match(site.nodes)
         self.site = site
         self.offset_s = offset_s
         self.gate = Gate(site, marks or Marks(), self._take_report)
@@ -55,11 +64,10 @@ class Pipeline:
         self._last_track = last_track
         self._batches: list[Batch] = []
         self._held_until_s: dict[str, float] = {}
-        self._earlier_trust: dict[str, NodeTrust] = {}
         self._max_age_ms = site.tracking.max_age_s * 1000
         self._age_ms = self._earlier_age_ms = _NO_AGE
         self._age_expires_s = -math.inf
-        self._begin(Setup.of(site), math.floor(start_s * 1000))
+        self._begin(Setup.of(site), math.floor(start_s * 1000), learned)
 
     @property
     def delay_s(self) -> float:
@@ -108,10 +116,24 @@ class Pipeline:
         """Track through every report that is still waiting, ahead of a stop or a `restart`."""
         return self._close_until(self._end_of_epoch_s(self._newest_ms / 1000) + _ROUNDING_S)
 
-    def restart(self) -> None:
-        """Carry on with a new tracker, from after all that the old one was given."""
-        self._earlier_trust = self.trust()
-        self._begin(Setup.of(self.site), self._end_ms())
+    def restart(self, *, failed: bool = False) -> None:
+        """Carry on with a new tracker, from after all that the old one was given.
+
+        One that has `failed` is not asked what it learned: the new one starts as that did.
+        """
+        self._begin(self._run.setup, self._end_ms(), self._inherited if failed else self.learned())
+
+    def forget(self, names: Collection[str] | None = None) -> list[Update]:
+        """Learn these nodes anew, or all of the site. Gives the old tracker's last updates."""
+        updates = self.finish()
+        self._begin(self._run.setup, self._end_ms(), forgetting(self.learned(), names))
+        return updates
+
+    def adopt(self, learned: Learned | None) -> list[Update]:
+        """Likewise, go on from this instead of what was learned here."""
+        updates = self.finish()
+        self._begin(self._run.setup, self._end_ms(), learned)
+        return updates
 
     def reload(self, site: "Site") -> list[Update]:
         """Follow a changed site; tracks live on if nothing that decides them has changed.
@@ -126,18 +148,25 @@ class Pipeline:
         updates = self.finish() if changed else []
         self.site, self._max_age_ms = site, site.tracking.max_age_s * 1000
         if changed:
-            self._earlier_trust = {}  # a node may have been moved because it was wrong
-            self._begin(setup, self._end_ms())
+            self._begin(setup, self._end_ms(), self.learned())
         return updates
 
     def trust(self) -> dict[str, NodeTrust]:
-        """What has been learned of each node; from the tracker before, until this one knows."""
-        learned = zip(self._run.setup.nodes.names, self._fusion.tracker.trust(), strict=False)
-        return self._earlier_trust | {
-            name: trust
-            for name, trust in learned
-            if trust.verdict != "unknown" or name not in self._earlier_trust
-        }
+        """What has been learned of each node's signs."""
+        return dict(zip(self._run.setup.nodes.names, self._fusion.tracker.trust(), strict=False))
+
+    def learned(self) -> Learned | None:
+        """A copy of all that is known of the site. A tracker that learns nothing hands it on."""
+        if self._learner is not None:
+            learned = self._learner.learned()
+            # A fault in one tracker must not be passed down for ever.
+            if all(np.isfinite(array).all() for array in learned.arrays.values()):
+                return learned
+        return self._inherited
+
+    def outlook(self) -> Outlook | None:
+        """How far learning has come; None with a tracker that learns nothing."""
+        return None if self._learner is None else self._learner.outlook()
 
     def take_batches(self) -> list[Batch]:
         """Everything to be stored since the last call."""
@@ -162,10 +191,13 @@ class Pipeline:
     def _end_ms(self) -> int:
         return max(math.ceil(self._passed_s * 1000), self._newest_ms) + 1
 
-    def _begin(self, setup: Setup, start_ms: int) -> None:
-        self._fusion = setup.fusion()
+    def _begin(self, setup: Setup, start_ms: int, learned: Learned | None) -> None:
+        learned = usable(learned, setup.nodes)
+        self._fusion, self._inherited = setup.fusion(learned=learned), learned
+        tracker = self._fusion.tracker
+        self._learner = tracker if isinstance(tracker, Learner) else None
         self.estimates: list[Estimate] = []  # of the last epoch
-        self._run = Run(start_ms, setup, self._last_track)
+        self._run = Run(start_ms, setup, self._last_track, learned if self._learner else None)
         self._newest_ms, self._passed_s = start_ms, start_ms / 1000
         self._batch = Batch(self._run, start_ms / 1000)
         self._batches.append(self._batch)

@@ -11,7 +11,7 @@ from support.daemon import Board, small_site
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    return small_site(tmp_path_factory.mktemp("site"))
+    return small_site(tmp_path_factory.mktemp("site"), tracking={"epoch_s": 0.5})
 
 
 def deliver(pipeline, arrivals, until_s):

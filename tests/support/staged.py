@@ -49,7 +49,8 @@ class StagedDaemon:
     def __init__(self, site, truth=None, port=0):
         self.site, self._truth, self._port = site, truth, port
         self.faults, self.problems, self.past = {}, [], []
-        self.mqtt = None
+        self.mqtt = self.learning = None
+        self.learned = lambda: None
         self._broadcast = Broadcast()
         self.subscribe = lambda backlog=1: self._broadcast.subscribe(backlog)
         self.latest = self._snapshot(0.0, [], "")
@@ -93,7 +94,7 @@ class StagedDaemon:
             count - len(self.faults), len(now.estimates), len(self.past), 0.5, None,
             FrameCounts(12_345_678_901, 2, 0, 0, 0, {"crc": 2}), [],
             [Link("udp", "127.0.0.1:4747", True, None, 0)], StoreState(None, 0, 0, 0, 0),
-            self.problems,
+            self.problems, self.learning,
         )  # fmt: skip
 
     def _between(self, start_s, end_s):

@@ -52,7 +52,7 @@ def test_simulate_takes_a_site_and_overwrites_nothing(tmp_path):
     site, out = small_site(tmp_path / "site"), tmp_path / "out"
     assert invoke("simulate", site.path, "-o", out, "--targets", 2, "--seconds", 30).exit_code == 0
     assert len(set(read_truth(out / "truth.csv").track)) >= 2
-    assert len(read_bits(out / "bits.csv", site.nodes)) == pytest.approx(9 * 60, rel=0.05)
+    assert len(read_bits(out / "bits.csv", site.nodes)) == pytest.approx(9 * 120, rel=0.05)
     for arguments, cause in (
         (["walk", "-o", out], "it exists"),
         (["crossing", "-o", tmp_path / "none", "--targets", 0], "needs a target"),

@@ -22,8 +22,8 @@ from nearfar_tools import commands
 
 # As a user meets them: try it, set up a field, run it, work on files, measure.
 _ORDER = (
-    "demo plan edit init flash update monitor virtual-board doctor serve reload emulate gateway "
-    "report export track velocity detect score simulate bench"
+    "demo plan edit init flash update monitor virtual-board doctor serve reload forget emulate "
+    "gateway report export track velocity detect score simulate bench"
 )
 _HELP = {
     "commands": """Track moving targets with cheap nodes that each send one bit: closer or farther.
@@ -36,8 +36,8 @@ Example: nearfar demo""",
 Example: nearfar bench startup""",
 }
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-_OUTPUT_PARAMETERS = ("output", "plot", "visits")
-_SITE_FILES = ("keys.toml", "site.toml", "store.sqlite")
+_OUTPUT_PARAMETERS = ("output", "plot", "visits", "save_learned", "plot_learned")
+_SITE_FILES = ("keys.toml", "site.toml", "store.sqlite", "store.learned")
 
 
 def make_app(words: Sequence[str] = ()) -> typer.Typer:

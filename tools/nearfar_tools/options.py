@@ -32,13 +32,18 @@ def not_negative(value: _Number) -> _Number:
     return value
 
 
-def _drawable(path: Path | None) -> Path | None:
-    """Refuse a picture before the work, not after it."""
+def writable(path: Path | None) -> Path | None:
+    """An option's callback that refuses a file before the work, not after it."""
+    if path and (str(path) == "-" or path.is_dir() or not os.access(path.parent, os.W_OK)):
+        raise InputError(path, "it cannot be written", "Name a file in a folder of yours")
+    return path
+
+
+def drawable(path: Path | None) -> Path | None:
+    """Likewise for a picture."""
     if path is not None:
         picture_format(path)
-        if path.is_dir() or not os.access(path.parent, os.W_OK):
-            raise InputError(path, "it cannot be written", "Name a file in a folder of yours")
-    return path
+    return writable(path)
 
 
 def parse_settings(pairs: Iterable[str] | None) -> dict[str, Any]:
@@ -63,7 +68,7 @@ Site = Annotated[Path, Argument(metavar="SITE", help="The site's folder, or its 
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Plot = Annotated[
     Path | None,
-    Option(metavar="FILE", callback=_drawable, help="Draw the result: .png, .svg or .pdf."),
+    Option(metavar="FILE", callback=drawable, help="Draw the result: .png, .svg or .pdf."),
 ]
 Output = Annotated[
     Path | None,

@@ -1,6 +1,6 @@
 """The pipeline's counters as the records of `interface`."""
 
-from nearfar.daemon.interface import FrameCounts, Link, NodeState, Problem, UnknownNode
+from nearfar.daemon.interface import FrameCounts, Learning, Link, NodeState, Problem, UnknownNode
 from nearfar.ingest.senders import Sender
 from nearfar.pipeline import Pipeline
 from nearfar.tracking.interface import NodeTrust
@@ -59,6 +59,15 @@ def frame_counts(pipeline: Pipeline) -> FrameCounts:
         lost=sum(sender.lost for sender in gate.senders.values()),
         reasons=dict(gate.rejected),
     )
+
+
+def learning(pipeline: Pipeline, has_data: bool) -> Learning | None:
+    if (outlook := pipeline.outlook()) is None:
+        return None
+    if not (has_data and pipeline.epochs):  # the noise would be that of some earlier time
+        outlook = outlook._replace(noise=0.0)
+    progress, visits, noise = outlook
+    return Learning(round(progress, 3), visits, round(noise, 3), outlook.too_noisy)
 
 
 def unknown_nodes(pipeline: Pipeline) -> list[UnknownNode]:

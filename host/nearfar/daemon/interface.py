@@ -17,6 +17,7 @@ from nearfar.tracks import Estimate
 if TYPE_CHECKING:
     from nearfar.mqtt import Connection
     from nearfar.site.load import Site
+    from nearfar.tracking.sensing.learned import Learned
 
 FieldState = Literal["no_data", "no_target", "tracking"]
 # "no_reports": health frames come, so the board and its link work, but its sensor does not.
@@ -105,6 +106,16 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Learning:
+    """How well the tracker knows the site, and whether it can see through the weather now."""
+
+    progress: float  # from 0 for mere hints towards 1
+    visits: int  # that it has learned from
+    noise: float  # the share of the nodes that sense something that is no target
+    too_noisy: bool
+
+
+@dataclass(frozen=True)
 class Status:
     site: str
     version: str
@@ -122,6 +133,7 @@ class Status:
     links: list[Link]
     store: StoreState
     problems: list[Problem]
+    learning: Learning | None = None  # None with a method that learns nothing
 
 
 @dataclass(frozen=True)
@@ -156,6 +168,9 @@ class DaemonView(Protocol):
 
     def node_states(self) -> list[NodeState]:
         """One for each of `site.nodes`, in that order. Costs about 5 µs a node."""
+
+    def learned(self) -> "Learned | None":
+        """A copy of what is known of `site`, which any thread may read. None as in `Status`."""
 
     def subscribe(self, backlog: int = 1) -> AbstractContextManager[AsyncIterator[Snapshot]]:
         """`with daemon.subscribe() as snapshots: async for snapshot in snapshots: ...`

@@ -22,6 +22,7 @@ from nearfar.daemon.claim import MarksFile, SiteLock
 from nearfar.daemon.inputs import Inputs, check_inputs
 from nearfar.daemon.interface import FieldState, NodeState, Problem, Snapshot, Status
 from nearfar.daemon.journal import ANSWER, Journal
+from nearfar.daemon.memory import Memory
 from nearfar.daemon.queues import Broadcast
 from nearfar.daemon.reloading import answer_requests
 from nearfar.daemon.startup import needs_restart, resume, warm_up
@@ -34,6 +35,7 @@ from nearfar.reports import NEAR_UNKNOWN, NO_DATA, Bits, Epoch
 from nearfar.site.load import Site, load_site
 from nearfar.store.reader import StoreReader
 from nearfar.store.recorder import Recorder
+from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracks import Estimate
 from nearfar.web.scene import TruthAt
 from nearfar.web.server import WebServer
@@ -75,7 +77,7 @@ class Daemon:
         self.site = self._first_site = site
         self._serial, self._forget, self._truth = serial, forget, truth
         self._broadcast: Broadcast[Snapshot] = Broadcast()
-        self._journal = Journal()
+        self._journal, self._memory = Journal(), Memory(site.store_path)
         self._latencies_s: deque[float] = deque(maxlen=_LATENCIES)
         self._site_problem: Problem | None = None
         self._tracked_s = self._published_s = self._looked_s = self._flushed_s = -math.inf
@@ -90,7 +92,7 @@ class Daemon:
             self._marks = MarksFile(site.store_path)
             exits.callback(self._marks.close)
             self._timeline, self._pipeline, self._chronicle = await asyncio.to_thread(
-                resume, site, self._marks.marks, self._forget
+                resume, site, self._marks.marks, self._forget, self._memory
             )
             self._recorder = Recorder(site.store_path, site)
             exits.callback(self._recorder.close)
@@ -108,6 +110,7 @@ class Daemon:
             self.web = WebServer(self, self.http_address, self.outputs, self._truth)
             self.http_address = (await exits.enter_async_context(self.web)).address
             lock.announce(udp=str(self.udp_address), http=str(self.http_address))
+            await exits.enter_async_context(self._memory.keeping(self._pipeline, self._publish))
             self._timer = asyncio.get_running_loop().call_later(0, self._tick)
             exits.push_async_callback(self._finish)
             await exits.enter_async_context(answer_requests(site, lock, self._reload_and_tell))
@@ -136,6 +139,7 @@ class Daemon:
             self._inputs.configure(site)
             self._publish_silence(self.latest.epoch.time_s, self._pipeline.estimates)
             log.info("%s: reloaded, with %d nodes", site.path, len(site.nodes), extra=ANSWER)
+            await self._memory.check(site.nodes)
             return True
 
     async def _reload_and_tell(self) -> tuple[bool, Problem | None]:
@@ -150,10 +154,11 @@ class Daemon:
 
     def status(self) -> Status:
         now_s, pipeline, latencies_s = steady_s(), self._pipeline, sorted(self._latencies_s)
+        state = self._state(self.latest.estimates)
         return Status(
             site=self.site.name,
             version=__version__,
-            state=self._state(self.latest.estimates),
+            state=state,
             time_s=self.now_s(),
             uptime_s=now_s - self._started_s,
             nodes=len(self.site.nodes),
@@ -167,10 +172,14 @@ class Daemon:
             links=self._inputs.links(),
             store=self._recorder.state(),
             problems=self._problems(),
+            learning=health.learning(pipeline, has_data=state != "no_data"),
         )
 
     def node_states(self) -> list[NodeState]:
         return health.node_states(self._pipeline, steady_s())
+
+    def learned(self) -> Learned | None:
+        return self._pipeline.learned() if self._pipeline.outlook() else None
 
     def subscribe(self, backlog: int = 1) -> AbstractContextManager[AsyncIterator[Snapshot]]:
         return self._broadcast.subscribe(backlog)
@@ -225,7 +234,7 @@ class Daemon:
         except Exception:  # a fault in the tracker must not end months of recording
             log.exception("the tracker has failed, and is replaced")
             self._tracker_failed_s = now_s
-            pipeline.restart()
+            pipeline.restart(failed=True)
             return
         self._publish(updates, due_s + pipeline.offset_s)
         if updates:
@@ -276,7 +285,7 @@ class Daemon:
         return "tracking" if estimates else "no_target"
 
     def _problems(self) -> list[Problem]:
-        problems = health.link_problems(self._inputs.links())
+        problems = health.link_problems(self._inputs.links()) + self._memory.problems()
         for path, error in (
             (self._first_site.store_path, self._recorder.state().error),
             (self._marks.path, self._marks.error),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from nearfar.daemon.interface import Problem
+from nearfar.daemon.memory import Memory
 from nearfar.daemon.timeline import Timeline
 from nearfar.errors import InputError
 from nearfar.history.chronicle import Chronicle
@@ -15,7 +16,9 @@ from nearfar.store.reader import StoreUnavailable
 from nearfar_node.frame import MAX_AGE_MS, Key
 
 
-def resume(site: Site, marks: Marks, forget: Sequence[str]) -> tuple[Timeline, Pipeline, Chronicle]:
+def resume(
+    site: Site, marks: Marks, forget: Sequence[str], memory: Memory
+) -> tuple[Timeline, Pipeline, Chronicle]:
     """Carry on above the store's last time, track and counts. The site's lock must be held."""
     for name in forget:
         if name not in site.nodes.index:
@@ -35,7 +38,12 @@ def resume(site: Site, marks: Marks, forget: Sequence[str]) -> tuple[Timeline, P
     timeline = Timeline(last_s)
     start_s = max(last_s + 0.002, timeline.now_s() - MAX_AGE_MS / 1000)
     pipeline = Pipeline(
-        site, start_s=start_s, offset_s=timeline.offset_s, last_track=last_track, marks=marks
+        site,
+        start_s=start_s,
+        offset_s=timeline.offset_s,
+        last_track=last_track,
+        marks=marks,
+        learned=memory.load(site.nodes),
     )
     return timeline, pipeline, chronicle
 

@@ -33,7 +33,7 @@ _EXAMPLES = {
 #[tracking]
 #speed = 1.4      # the target's typical speed in m/s: the hint that helps most
 #targets = 1      # the most at once
-#epoch_s = 0.5    # time between positions
+#stand_s = 300    # a track ends when its target has stood for this long
 """,
     "listen": """\
 #[listen]

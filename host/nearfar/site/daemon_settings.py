@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 from nearfar.addresses import parse_address
 from nearfar.errors import InputError
 from nearfar.site.section import Section
-from nearfar.tracking.interface import Method
+from nearfar.tracking.interface import STAND_S, Method
 
 MAX_SERIAL_PORTS = 128
 
@@ -36,7 +36,8 @@ class TrackingSettings(Section):
     speed: float | None = Field(default=None, gt=0)
     targets: int = Field(default=1, ge=1, le=16)
     method: Method = "bayes"
-    epoch_s: float = Field(default=0.5, ge=0.02, le=60)
+    epoch_s: float = Field(default=0.25, ge=0.02, le=60)  # unless given, `load_site` sets it
+    stand_s: float = Field(default=STAND_S, gt=0)
     reorder_s: float = Field(default=0.5, ge=0, le=60)
     max_age_s: float = Field(
         default=5.0, ge=0, le=66

@@ -108,6 +108,8 @@ def load_site(path: Source) -> Site:
     used = ("name", "nodes", "origin", "paths", "walls", "doors")
     tables = {key: value for key, value in settings if key not in used}
     tables["ground"] = read_ground(document, settings, nodes)
+    epoch_s = settings.epoch_s(nodes.names)
+    tables["tracking"] = settings.tracking.model_copy(update={"epoch_s": epoch_s})
     name = settings.name or default_name(file.parent)
     return Site(file.absolute(), name, nodes, wire_numbers(nodes, file), **tables)
 

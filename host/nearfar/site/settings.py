@@ -1,5 +1,6 @@
 """The top level of `site.toml`, and its inline nodes. docs/site.md describes each key."""
 
+from collections.abc import Iterable
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -109,3 +110,11 @@ class SiteSettings(Section):
     doors: tuple[DoorSettings, ...] = Field((), max_length=MAX_DRAWINGS)
     map: MapSettings = MapSettings.model_validate({})
     board: BoardSettings = BoardSettings.model_validate({})
+
+    def epoch_s(self, names: Iterable[str]) -> float:
+        """As stated, or else the period of the quickest of these nodes, so all reports count."""
+        if "epoch_s" in self.tracking.model_fields_set:
+            return self.tracking.epoch_s
+        usual_ms = self.board.period_ms
+        own_ms = {name: self.board.for_node(name).period_ms for name in self.board.nodes}
+        return min((own_ms.get(name, usual_ms) for name in names), default=usual_ms) / 1000

@@ -17,6 +17,7 @@ from nearfar.nodes import Nodes
 from nearfar.reports import Bits
 from nearfar.store.records import Run, Setup
 from nearfar.store.schema import stored_version
+from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracks import Estimate
 
 _PAGE_ROWS = 4096
@@ -130,6 +131,14 @@ class StoreReader:
             for start_ms, setup, offset, closed_until_s, whole in rows
             if setup in setups
         ]
+
+    def learned(self, run: Run) -> Learned | None:
+        """What the run's tracker started from."""
+        query = "SELECT data FROM learned WHERE start_ms <= ? ORDER BY start_ms DESC LIMIT 1"
+        rows = self._rows(query, run.start_ms) if self.version > 1 else []
+        if not rows or not rows[0][0]:
+            return None
+        return Learned.from_bytes(rows[0][0], f"{self.path}, what a run had learned")
 
     def resume_point(self) -> tuple[float, int]:
         """The time and the track number that a new run has to start above."""

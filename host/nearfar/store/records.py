@@ -10,7 +10,8 @@ from nearfar.arrays import Area
 from nearfar.fusion import Fusion, make_tracker
 from nearfar.ground import Ground
 from nearfar.nodes import Nodes
-from nearfar.tracking.interface import Method
+from nearfar.tracking.interface import STAND_S, Method
+from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracks import Estimate
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _PER_NODE = ("range_m", "near_m", "facing_deg", "fov_deg")
 
 @dataclass(frozen=True)
 class Setup:
-    """Everything but the reports that decides a track."""
+    """Everything but the reports, and what was learned before, that decides a track."""
 
     nodes: Nodes
     area: Area | None
@@ -33,6 +34,7 @@ class Setup:
     seed: int = 0
     release: str = __version__
     ground: Ground | None = None
+    stand_s: float = STAND_S
 
     @classmethod
     def of(cls, site: "Site") -> "Setup":
@@ -45,9 +47,10 @@ class Setup:
             tracking.speed,
             tracking.targets,
             ground=site.ground or None,
+            stand_s=tracking.stand_s,
         )
 
-    def fusion(self, keep_history: bool = False) -> Fusion:
+    def fusion(self, keep_history: bool = False, learned: Learned | None = None) -> Fusion:
         tracker = make_tracker(
             self.nodes,
             self.method,
@@ -57,6 +60,8 @@ class Setup:
             ground=self.ground,
             keep_history=keep_history,
             seed=self.seed,
+            stand_s=self.stand_s,
+            learned=learned,
         )
         return Fusion(tracker, len(self.nodes), self.epoch_s)
 
@@ -89,11 +94,13 @@ class Run:
     """The life of one tracker. It takes the reports from `start_ms` until the next run starts.
 
     Its tracks are numbered above `track_offset`, so that numbers are distinct across runs.
+    `learned` is what it started from; a reader fetches that apart, with `StoreReader.learned`.
     """
 
     start_ms: int
     setup: Setup
     track_offset: int
+    learned: Learned | None = None
 
 
 @dataclass

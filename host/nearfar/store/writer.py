@@ -83,7 +83,8 @@ class StoreWriter:
                 (before_s,),
             )
             connection.execute(
-                "DELETE FROM learned WHERE start_ms < (SELECT min(start_ms) FROM runs)"
+                "DELETE FROM learned WHERE start_ms < (SELECT max(start_ms) FROM learned"
+                " WHERE start_ms <= (SELECT min(start_ms) FROM runs))"
             )
             connection.execute("DELETE FROM setups WHERE id NOT IN (SELECT setup FROM runs)")
         return more
@@ -114,6 +115,12 @@ class StoreWriter:
             "INSERT OR IGNORE INTO runs"
             " SELECT ?1, id, ?1 / 1000.0, ?2, ?2, 1 FROM setups WHERE json = ?3",
             (run.start_ms, run.track_offset, text),
+        )
+        # A row holds until the next, so a tracker that keeps failing does not fill the disk.
+        connection.execute(
+            "INSERT OR IGNORE INTO learned SELECT ?1, ?2 WHERE ?2 != coalesce("
+            "(SELECT data FROM learned WHERE start_ms <= ?1 ORDER BY start_ms DESC LIMIT 1), x'')",
+            (run.start_ms, run.learned.to_bytes() if run.learned else b""),
         )
         self._run, self._node_ids = run, [ids[name] for name in names]
 

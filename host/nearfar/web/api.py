@@ -13,6 +13,7 @@ from nearfar.site.output_settings import PICTURE_TYPES
 from nearfar.web import metrics
 from nearfar.web.access import Guard
 from nearfar.web.history import History
+from nearfar.web.learned import LearnedRoutes
 from nearfar.web.pacing import Shared, joined
 from nearfar.web.replies import Refusal, query_number, reply
 from nearfar.web.scene import TruthAt, site_json, tracks_now_json
@@ -40,6 +41,7 @@ class Api:
             web.get("/api/history/frame", history.frame),
             web.get("/api/report", history.report),
             web.get("/api/visits", history.visits),
+            *LearnedRoutes(daemon).routes,
         ]
 
     async def _status(self) -> str:

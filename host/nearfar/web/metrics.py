@@ -27,6 +27,7 @@ _PER_NODE: tuple[tuple[str, str, Callable[[NodeState], float | None]], ...] = (
 def lines(status: Status, nodes: list[NodeState], outputs: Outputs, streams: int) -> Iterator[str]:
     """The exposition, a line at a time."""
     frames, store = status.frames, status.store
+    learning = vars(status.learning) if status.learning else {}
     for name, meaning, value in (
         ("uptime_seconds", "Time since the daemon started.", status.uptime_s),
         ("nodes", "Nodes in the site.", status.nodes),
@@ -34,6 +35,10 @@ def lines(status: Status, nodes: list[NodeState], outputs: Outputs, streams: int
         ("nodes_unknown", "Senders that are not in the site.", len(status.unknown_nodes)),
         ("tracks", "Live tracks.", status.tracks),
         ("problems", "Things that are wrong now; /api/status lists them.", len(status.problems)),
+        ("learning_ratio", "How far learning has come.", learning.get("progress")),
+        ("learning_visits", "Visits that were learned from.", learning.get("visits")),
+        ("noise_ratio", "The share of nodes that sense clutter.", learning.get("noise")),
+        ("too_noisy", "1 while clutter hides targets.", learning.get("too_noisy")),
         ("epochs_total", "Epochs tracked.", status.epochs),
         ("latency_p99_seconds", "From an epoch's close to its track.", status.latency_p99_s),
         ("frames_accepted_total", "Frames accepted.", frames.accepted),

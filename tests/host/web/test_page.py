@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread, imsave
 from playwright.sync_api import expect
 
-from nearfar.daemon.interface import Problem
+from nearfar.daemon.interface import Learning, Problem
 from nearfar.errors import InputError
 from nearfar.nodes import Nodes
 from nearfar.site.create import create_site
@@ -17,6 +17,7 @@ from nearfar_tools.benchmarks.browser import chromium
 from support.daemon import small_site
 from support.estimates import at
 from support.history import STREET, passing, record
+from support.learning import CORNERS, posed
 from support.staged import AWKWARD_NAMES, GATE, YARD, staged
 from support.waiting import wait_until
 
@@ -109,6 +110,35 @@ def test_north_is_up_east_is_right_and_the_scale_bar_is_true(visit, tmp_path, sc
         for name, way in (("closer", 1), ("farther", -1)):  # one points up, the other down
             down = pixels_of(page, name)[:, 1]
             assert way * (down.mean() - (down.min() + down.max()) / 2) > 0.5
+
+
+def test_it_shows_what_a_node_covers_the_blind_spots_and_too_much_noise(visit, tmp_path):
+    learned = posed(gate={"reach_m": 6})
+
+    def tint(x, y):
+        """Red and blue, over green, at a place."""
+        image = imread(io.BytesIO(page.locator("#stage").screenshot(scale="css"))) * 255
+        down, right = np.array(image.shape[:2]) / 2 + scale * np.array([10 - y, x - 10])
+        red, green, blue = image[round(down), round(right), :3]
+        return red + blue - 2 * green
+
+    with staged(create_site(tmp_path, CORNERS)) as stage:
+        stage.service.learned, stage.service.learning = lambda: learned, Learning(0.8, 40, 1, True)
+        stage.show(time_s=1, signs="nnnn")
+        page = visit(stage)
+        expect(page.locator("#notice")).to_contain_text("Too noisy to see")
+        expect(page.locator("#summary")).to_contain_text("80 % learned")
+        metres = float(page.inner_text("#scale span").removesuffix(" m"))
+        scale = page.locator("#scale i").bounding_box()["width"] / metres
+        page.get_by_role("tab", name="Nodes").click()
+        page.locator("tbody tr", has_text="gate").click()
+        expect(page.locator("#node-card")).to_contain_text("It reaches about 6 m, not 15.")
+        wait_until(lambda: tint(2.6, 3.3) > 40)
+        assert abs(tint(4.8, 5.3)) < 10
+        page.click("#layers-button")
+        page.get_by_label("Blind spots").check()
+        wait_until(lambda: tint(4.8, 5.3) > 40)
+        assert abs(tint(9.3, 10.6)) < 10
 
 
 def test_the_slab_is_the_cut_with_the_fewest_disagreements(visit, stage):

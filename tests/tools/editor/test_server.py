@@ -106,7 +106,8 @@ def test_the_forecast_is_plans(tmp_path, monkeypatch):
     monkeypatch.setattr("nearfar_tools.editor.outlook.flawed_error_m", trial)
     nodes = Nodes([(0, 0), (6, 0), (6, 5), (0, 5), (3, 2)])
     site = create_site(tmp_path, nodes, board={"sensor": "ld2450"})
-    planned = forecast(nodes, Brief(nodes.area, sensor="ld2450"), 1, trial=trial)
+    brief = Brief(nodes.area, sensor="ld2450", epoch_s=site.tracking.epoch_s)
+    planned = forecast(nodes, brief, 1, trial=trial)
     with RunningEditor(site.path) as editor:
         draft = editor.ask("/api/site").data["draft"]
         full, quick = (

@@ -117,7 +117,8 @@ class Session:
         return reply(await asyncio.to_thread(check))
 
     async def _forecast(self, request: web.Request) -> web.Response:
-        body, epoch_s = await _body(request), self._opened.settings.tracking.epoch_s
+        body = await _body(request)
+        epoch_s = self._opened.settings.epoch_s(node.name for node in body.draft.nodes)
         mapped = await asyncio.to_thread(lambda: self._opened.mapped_ground)
         found = await self._outlook.of(body.draft, mapped, epoch_s, body.depth)
         return reply({"forecast": found})

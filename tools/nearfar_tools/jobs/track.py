@@ -12,6 +12,8 @@ from nearfar.errors import InputError, InputWarning
 from nearfar.ground import Ground
 from nearfar.history.visits import Visit, find_visits
 from nearfar.nodes import Nodes
+from nearfar.tagged import track_tags
+from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracks import Tracks
 from nearfar_tools.console import progress
 from nearfar_tools.jobs.logs import LogFlags, Logged, read_log
@@ -27,6 +29,8 @@ class Options(NamedTuple):
     smooth: bool
     epoch_s: float | None
     seed: int | None
+    stand_s: float | None = None
+    learned: Learned | None = None
 
 
 class Recording(NamedTuple):
@@ -58,10 +62,10 @@ def open_recording(
         raise InputError(file, "the nodes' places are not given", "Add --nodes FILE")
     nodes, site = read_layout(nodes_file)
     if site:
-        settings = site.tracking.model_dump(include={"speed", "method", "targets"})
+        settings = site.tracking.model_dump(include={"speed", "method", "targets", "stand_s"})
         given = settings | {"area": site.area, "ground": site.ground} | given
     logged = read_log(file, nodes, given.get("speed"), flags)
-    track = partial(offline.track, logged.bits, nodes, **given)
+    track = partial(track_tags, offline.track, logged.bits, nodes, {}, **given)
     return Recording(nodes, track, site.ground if site else None, logged)
 
 
@@ -85,8 +89,8 @@ def visits_in(recording: Recording, smoothed: Tracks | None) -> list[Visit]:
     return find_visits(smoothed, recording.ground, smoothed=True)
 
 
-def run(recording: Recording) -> Tracks:
-    tracks = _with_progress("Tracking", recording.track)
+def run(recording: Recording, on_learned: Callable[[Learned], object] | None = None) -> Tracks:
+    tracks = _with_progress("Tracking", partial(recording.track, on_learned=on_learned))
     if (tracks.state == "tentative").all():
         cause = "the reports never agree on a moving target. Check the nodes' places and signs"
         if (logged := recording.logged) and logged.looks_reversed:

@@ -8,6 +8,7 @@ from nearfar.addresses import Address, parse_address
 from nearfar.daemon.claim import running_daemon
 from nearfar.daemon.doctor.at_rest import check_site, check_store, check_ways_in
 from nearfar.daemon.doctor.findings import Finding
+from nearfar.daemon.doctor.learning import check_learned_file
 from nearfar.daemon.doctor.running import check_daemon
 from nearfar.errors import InputWarning
 from nearfar.site.load import Site, load_site
@@ -40,6 +41,7 @@ def examine(
         findings.append(Finding("advice", "daemon", "it is still starting", "Try again shortly"))
     else:
         findings += check_ways_in(site)
+        findings += check_learned_file(site)
         fix = "Start `nearfar serve` and come back, to have the nodes checked too"
         findings.append(Finding("advice", "daemon", "it is not running", fix))
     for check in also:

@@ -10,8 +10,10 @@ from typing import Any
 from nearfar.addresses import Address
 from nearfar.daemon.broker import availability_topic_of
 from nearfar.daemon.doctor.findings import Finding, node_list
+from nearfar.daemon.doctor.learning import describe, too_noisy
 from nearfar.daemon.udp import BUFFER_BYTES
 from nearfar.errors import InputError
+from nearfar.learning.remarks import Remark
 from nearfar.site.load import Site
 
 Json = dict[str, Any]
@@ -65,10 +67,19 @@ def check_daemon(site: Site, address: Address) -> Iterator[Finding]:
         status = _get(address, "/api/status", token)
         nodes = _get(address, "/api/nodes", token)["nodes"]
         findings = list(diagnose(site, status, nodes))
+        if learning := status.get("learning"):
+            findings += _learning(learning, _get(address, "/api/learned", token)["nodes"])
     except (OSError, HTTPException, ValueError, LookupError, TypeError) as error:
         fix = "Check the address and web_token, and read the daemon's log"
         findings = [Finding("problem", place, f"it gives no status ({error})", fix)]
     yield from findings
+
+
+def _learning(learning: Json, nodes: list[Json]) -> Iterator[Finding]:
+    if learning["too_noisy"]:
+        yield too_noisy(learning["noise"])
+    remarks = {node["name"]: [Remark(**said) for said in node["remarks"]] for node in nodes}
+    yield from describe(learning["progress"], learning["visits"], remarks)
 
 
 def ask_nodes(site: Site, address: Address) -> list[Json]:

@@ -5,6 +5,7 @@ import { follow, get, getJson, sleep } from "./api.js";
 import { byId, onPick } from "./dom.js";
 import { health } from "./health.js";
 import { HistoryView } from "./history.js";
+import { LearnedView } from "./learned.js";
 import { FieldMap } from "./map.js";
 import { showNodeCard } from "./node-card.js";
 import { NodeTable } from "./node-table.js";
@@ -29,6 +30,7 @@ const app = {
   ailing: new Set(),
   events: [],
   picture: null,
+  learned: new LearnedView(change),
   pageProblems: [],
   selected: null, // a node's index
   followed: null, // a track's id

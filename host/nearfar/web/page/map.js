@@ -163,6 +163,7 @@ export class FieldMap {
     const { site, frame } = app.scene;
     const occupancy = frame?.zones ?? {};
     drawGround(ground, camera, site, layers.picture && app.picture);
+    app.learned.draw(ground, camera, app, layers);
     if (layers.plan) drawPlan(ground, camera, site);
     if (layers.plan) drawPlanNames(ground, camera, site);
     if (layers.zones) drawZones(ground, camera, site, occupancy);
@@ -176,6 +177,9 @@ export class FieldMap {
     if (frame && layers.trails) drawTrails(ground, camera, app.scene);
     if (layers.zones) drawZoneNames(ground, camera, site, occupancy);
     drawAxes(ground, camera);
+    // The card keeps clear of its node, and so mostly of what that covers.
+    const isUnderCard = camera.x(site.nodes.x[app.selected]) > 0.6 * camera.width;
+    byId("node-card").classList.toggle("aside", isUnderCard);
 
     const [words, bar] = byId("scale").children;
     setText(words, length(gridStep(camera)));

@@ -3,17 +3,19 @@
 import { byId, element, patch } from "./dom.js";
 import { duration, percent } from "./format.js";
 import { health } from "./health.js";
+import { learnedFacts } from "./learned.js";
 import { SIGN_NAMES } from "./symbols.js";
 
 const known = (value, show) => (value == null ? null : show(value));
 const version = (packed) => [packed >> 16, (packed >> 8) & 255, packed & 255].join(".");
 
-function facts(node, sign, nowS) {
+function facts(node, sign, nowS, found) {
   const refused = Object.entries(node.rejected).map(([reason, count]) => `${count} ${reason}`);
   const own = node.health;
   return [
     ["Says", SIGN_NAMES[sign]],
     ["Position", `${node.x.toFixed(1)}, ${node.y.toFixed(1)} m`],
+    ...learnedFacts(found),
     ["Last seen", known(node.last_seen_s, (seenS) => `${duration(nowS - seenS)} ago`)],
     ["Link", known(node.source, (source) => `${source} (${node.credential})`)],
     ["Frames", `${node.frames.toLocaleString()}, ${node.lost} lost, ${node.late} late`],
@@ -31,18 +33,21 @@ function facts(node, sign, nowS) {
   ].filter(([, value]) => value != null);
 }
 
-export function showNodeCard({ nodes, nodesTime, selected, scene }) {
+export function showNodeCard({ nodes, nodesTime, selected, scene, learned }) {
   const node = nodes[selected];
   byId("node-card").hidden = !node;
   if (!node) return;
   const { tone, advice } = health(node);
   const close = element("button.icon", "×");
   close.ariaLabel = "Close";
-  const rows = facts(node, scene.signs[selected], nodesTime);
+  const found = learned.selected?.name === node.name ? learned.selected : null;
+  const remarks = (found?.remarks ?? []).map(({ cause }) => `I${cause.slice(1)}.`).join(" ");
+  const rows = facts(node, scene.signs[selected], nodesTime, found);
   patch(byId("node-card"), [
     close,
     element("h2", node.name),
     element(`p.${tone}`, advice ?? "Healthy"),
+    ...(remarks ? [element("p.quiet", remarks)] : []),
     element(
       "dl",
       ...rows.flatMap(([name, value]) => [element("dt", name), element("dd", `${value}`)]),

@@ -1,6 +1,7 @@
 // The state in plain words: the header, the notice on the map, and the legend.
 
 import { byId, element, patch, setText } from "./dom.js";
+import { percent } from "./format.js";
 import { isSidewaysUnknown } from "./geometry.js";
 import { SIGN_NAMES, symbol } from "./symbols.js";
 
@@ -10,7 +11,7 @@ const STATES = {
   tracking: ["Tracking", "good"],
 };
 
-function notice({ scene, isLive, failure }) {
+function notice({ scene, isLive, failure, status }) {
   if (failure?.status === 401) return ["Token needed", "warn", "Enter the site's token to see it."];
   if (failure?.status) return ["Refused", "bad", `Because ${failure.message}. ${failure.fix}`];
   if (failure)
@@ -26,6 +27,10 @@ function notice({ scene, isLive, failure }) {
       ? "No node is reporting, so a target would not be seen."
       : "No report was stored at this time.";
     return [...STATES[state], cause];
+  }
+  if (isLive && status?.learning?.too_noisy) {
+    const cause = `${percent(status.learning.noise)} of the nodes sense what is no target`;
+    return ["Too noisy to see", "warn", `${cause}, so one may be missed.`];
   }
   if (state === "no_target")
     return [...STATES[state], "Nodes are reporting, and nothing is being tracked."];
@@ -51,9 +56,10 @@ export function showStatus(app) {
   }
   const rate =
     app.frameRate === null ? "" : ` · ${Math.round(app.frameRate).toLocaleString()} frames/s`;
+  const learned = status?.learning ? ` · site ${percent(status.learning.progress)} learned` : "";
   setText(
     byId("summary"),
-    status && !failure ? `${status.nodes_live} of ${status.nodes} nodes live${rate}` : "",
+    status && !failure ? `${status.nodes_live} of ${status.nodes} nodes live${rate}${learned}` : "",
   );
 
   const box = byId("notice");

@@ -22,11 +22,11 @@ _GROUP_S = 0.002
 
 @contextmanager
 def scratch_site(count: int, seed: int = 0, **tables: Any) -> Iterator[Site]:
-    """`count` nodes on a loose grid, in a temporary folder."""
+    """`count` nodes on a loose grid, in a temporary folder. By default they report at 2 Hz."""
     side = math.ceil(math.sqrt(count))
     grid = np.array(np.divmod(np.arange(count), side)).T
     xy = (grid + np.random.default_rng(seed).uniform(-0.25, 0.25, grid.shape)) * _SPACING_M
-    tables["tracking"] = {"speed": WALKING_SPEED} | tables.get("tracking", {})
+    tables["tracking"] = {"speed": WALKING_SPEED, "epoch_s": 0.5} | tables.get("tracking", {})
     with tempfile.TemporaryDirectory(prefix="nearfar-") as folder:
         yield create_site(folder, Nodes(xy), **tables)
 
