@@ -12,6 +12,7 @@ import pytest
 from nearfar import Learned, Nodes
 from nearfar import pipeline as pipeline_module
 from nearfar.errors import InputError, InputWarning
+from nearfar.learning.maps import stated_nodes
 from nearfar.pipeline import Pipeline
 from nearfar.reports import NO_DATA
 from nearfar.site.create import create_site
@@ -164,3 +165,13 @@ def test_by_default_every_report_of_a_board_is_tracked(site):
     bits = yard().bits.select(yard().bits.time_s < 5)
     updates = feed(Pipeline(site), bits)
     assert sum((update.epoch.sign != NO_DATA).sum() for update in updates) == len(bits) == 160
+
+
+def test_a_learned_file_of_version_1_reads_the_same_for_ever(tmp_path):
+    learned = Learned.load(Path(__file__).with_name("version_1.learned"))
+    assert (learned.names, learned.visits) == (("n0", "n1", "n2", "n3"), 2)
+    assert learned.node("n0")[:3] == pytest.approx((4.804, 46.003, 146.421), abs=1e-3)
+    assert learned.coverage("n0", [(1, 1), (-1, -1)]) == pytest.approx([0.976, 0.029], abs=1e-3)
+    pipeline = Pipeline(create_site(tmp_path, stated_nodes(learned)), learned=learned)
+    assert experience(pipeline.learned()) == experience(learned)
+    assert min(experience(learned).values()) > 0
