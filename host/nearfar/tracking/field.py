@@ -3,29 +3,55 @@
 import math
 
 import numpy as np
+import shapely
 
-from nearfar.arrays import Area
+from nearfar.arrays import Area, Floats
 from nearfar.errors import InputError
 from nearfar.ground import Ground
 from nearfar.nodes import Nodes
 
 MARGIN = 0.08  # of the longer side, around the nodes, when no area is given
 _LONE_NODE_M = 10.0  # the size of a site about which nothing else is known
+_FARTHEST = 5.0  # times the size of their box: no nodes place a target beyond that
 _NARROWEST = 0.4  # of its length: nodes along a road or a wall watch the ground beside them too
 
 
 class Field:
     """Targets come and go at the `rim`, by default the nodes' box, and soon end beyond `area`.
 
-    `span_m` and `extent_m` are the longer sides of those two.
+    Both grow to hold the ground that the nodes watch. `span_m` and `extent_m` are the longer sides of those two.
     """
 
     def __init__(self, nodes: Nodes, area: Area | None, ground: Ground | None = None) -> None:
         self.nodes = nodes
         self.ground = ground or Ground()
         self.rim, self.area = _around(nodes) if area is None else (_checked(area),) * 2
+        if area is None and len(places := _watched(nodes, self.ground)):
+            margin_m = MARGIN * np.ptp(np.vstack([places, nodes.xy]), axis=0).max()
+            self.rim = _holding(self.rim, places, margin_m / 2)
+            self.area = _holding(self.area, places, margin_m)
         self.span_m = max(self.rim[2] - self.rim[0], self.rim[3] - self.rim[1])
         self.extent_m = max(self.area[2] - self.area[0], self.area[3] - self.area[1])
+
+
+def _holding(box: Area, places: Floats, margin_m: float) -> Area:
+    x_min, y_min = np.minimum(box[:2], places.min(axis=0) - margin_m).tolist()
+    x_max, y_max = np.maximum(box[2:], places.max(axis=0) + margin_m).tolist()
+    return x_min, y_min, x_max, y_max
+
+
+def _watched(nodes: Nodes, ground: Ground) -> Floats:
+    """Places (R, 2) that bound the paths, walls and doors within the nodes' ranges."""
+    if not ground:
+        return np.empty((0, 2))
+    size_m = float(np.ptp(nodes.xy, axis=0).max()) or _LONE_NODE_M
+    ranges_m = np.where(np.isfinite(nodes.range_m), nodes.range_m, size_m / math.sqrt(len(nodes)))
+    discs = shapely.buffer(shapely.points(nodes.xy), np.minimum(ranges_m, _FARTHEST * size_m))
+    shapes = [shapely.LineString(path.points).buffer(path.width_m / 2) for path in ground.paths]
+    shapes += [shapely.LineString(wall.points) for wall in ground.walls]
+    shapes += [shapely.Point(door.xy) for door in ground.doors]
+    places: Floats = shapely.get_coordinates(shapely.intersection(shapes, shapely.union_all(discs)))
+    return places
 
 
 def _checked(area: Area) -> Area:

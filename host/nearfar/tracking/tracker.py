@@ -21,10 +21,12 @@ from nearfar.tracking.filters.plain import PlainCloud
 from nearfar.tracking.filters.smoother import smooth
 from nearfar.tracking.interface import STAND_S, NodeTrust, Outlook
 from nearfar.tracking.motion.prior import GaussianMotion, MotionPrior, Step
+from nearfar.tracking.motion.terrain import Terrain
 from nearfar.tracking.sensing import memory
 from nearfar.tracking.sensing.doors import DISTINCT_VISITS
 from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracking.sensing.model import Reading, Sensing
+from nearfar.tracking.tracks.detours import Detours
 from nearfar.tracking.tracks.doubt import widen
 from nearfar.tracking.tracks.roster import History, Roster, Track
 from nearfar.tracks import Estimate
@@ -82,6 +84,7 @@ class Tracker:
         prior = prior.on_site((speed or 0.0) / self._field.span_m)
         self._priors = prior, prior.among_rivals()
         self._rng = np.random.default_rng(seed)
+        self._terrain = Terrain(self._field) if ground else None
         self._sensing = Sensing(self._field, speed, several=targets > 1)
         if learned is not None:
             memory.recall(self._sensing, learned)
@@ -120,7 +123,8 @@ class Tracker:
         """All estimates so far, each revised by what came after it."""
         if not self._keep_history:
             raise InputError("smoothed", "no history was kept", "Pass keep_history=True")
-        return sorted(estimate for history in self._histories for estimate in smooth(history))
+        rows = sorted(estimate for history in self._histories for estimate in smooth(history))
+        return Detours(self._field.ground).mended(rows)
 
     def trust(self) -> list[NodeTrust]:
         """Each node's learned error rate, and whether it is good, reversed, stuck or random."""
@@ -140,6 +144,7 @@ class Tracker:
         options = self._targets, self._stand_s, self._rng
         self._roster = Roster(self._sensing, self._new_cloud, *options)
         self._histories: list[History] = []
+        self._detours = Detours(self._field.ground)
         self._numbered, self._time_s = 0, -math.inf
 
     @cached_property
@@ -148,8 +153,9 @@ class Tracker:
 
     def _new_cloud(self, sharp: bool) -> Cloud:
         if sharp:
-            return ConditionedCloud(self._workshop)
-        return PlainCloud(max(self._particles, FEWEST_PLAIN), self._keep_history, self._rng)
+            return ConditionedCloud(self._workshop, self._terrain)
+        count = max(self._particles, FEWEST_PLAIN)
+        return PlainCloud(count, self._keep_history, self._rng, self._terrain)
 
     def _steps(self, reading: Reading, window_s: float) -> list[Step]:
         """For a target that is alone, and for one among rivals."""
@@ -172,7 +178,7 @@ class Tracker:
         for track, estimate in zip(tracks, estimates, strict=True):
             if track.cloud.link is not None:
                 track.history.append((estimate, track.cloud.link))
-        return estimates
+        return self._detours.mended(estimates)
 
 
 def warm_up() -> None:

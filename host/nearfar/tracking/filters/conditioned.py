@@ -24,6 +24,7 @@ from nearfar.tracking.filters.smoother import Link, link_epochs
 from nearfar.tracking.motion.gaussians import TRACE_COLUMNS, move_particles
 from nearfar.tracking.motion.particle import HEADING_STEP, HEADINGS, PARTICLE
 from nearfar.tracking.motion.prior import BIRTH_SPEED_SPREAD, WINDOW_BLUR, Step
+from nearfar.tracking.motion.terrain import Terrain
 from nearfar.tracking.states import CRUISE, DRAWS, STATE_ROWS, Exits, States, X, Y, ahead
 
 # Resampling by a power of the weight keeps unlikely manoeuvres alive for later epochs to judge.
@@ -54,7 +55,8 @@ class Workshop:
 
 
 class ConditionedCloud:
-    def __init__(self, workshop: Workshop) -> None:
+    def __init__(self, workshop: Workshop, terrain: Terrain | None = None) -> None:
+        self._terrain = terrain
         self.size, self._shop = len(workshop.spare), workshop
         self._particles = np.zeros_like(workshop.spare)
         self._summary = np.zeros(len(Summary._fields))
@@ -99,6 +101,9 @@ class ConditionedCloud:
         log_ratio = mixture.normalise(particles, shop.weights)
         if log_ratio == -math.inf:
             return Fit(0.0, log_ratio, 0.0)
+        if self._terrain:  # the ground says where a target is, not whether there is one
+            self._terrain.guide(particles, dt, shop.rng)
+            mixture.normalise(particles, shop.weights)
         self._describe()
         if shop.traces.size:
             self.link = link_epochs(particles, shop.weights, shop.traces)

@@ -17,6 +17,7 @@ from nearfar.tracking.motion.points import (
     random_pool,
 )
 from nearfar.tracking.motion.prior import Step, for_points
+from nearfar.tracking.motion.terrain import TERRAIN_ROWS, Terrain
 from nearfar.tracking.states import (
     CRUISE,
     DRAWS,
@@ -105,9 +106,12 @@ def _trace(past: Floats, parents: Indices, now: int, ways: Indices, out: Floats)
 class PlainCloud:
     """Each epoch's particles lie in a ring, with their parents in the epoch before."""
 
-    def __init__(self, count: int, traced: bool, rng: np.random.Generator) -> None:
+    def __init__(
+        self, count: int, traced: bool, rng: np.random.Generator, terrain: Terrain | None = None
+    ) -> None:
+        self._terrain = terrain
         self.size, self._rng, self._traced = count, rng, traced
-        self._past = np.empty((TRAIL_EPOCHS + 1, POINT_ROWS, count))
+        self._past = np.empty((TRAIL_EPOCHS + 1, TERRAIN_ROWS if terrain else POINT_ROWS, count))
         self._parents = np.empty((TRAIL_EPOCHS + 1, count), dtype=np.intp)
         self._weights, self._shares = np.zeros((2, count))
         self._block = new_block()
@@ -134,6 +138,7 @@ class PlainCloud:
         kept, left = count - born, 0.0
         if kept:
             roughness = self._inherit(before, points, parents, kept)
+            start = points[:, :kept].copy() if self._terrain else points
             left = move_points(
                 points,
                 weights[:kept],
@@ -145,11 +150,15 @@ class PlainCloud:
                 random_pool(),
                 new_key(self._rng),
             )
+            if self._terrain:
+                self._terrain.mend(start, points, weights[:kept], step, roughness, self._rng)
             weights[:kept] *= chance
         if newborn is not None:
             points[:STATE_ROWS, kept:] = newborn.states[:, :born]
             points[MARKED, kept:], parents[kept:] = newborn.marked, _NO_PARENT
             begin_points(points, kept, step, new_key(self._rng))
+            if self._terrain:
+                self._terrain.begin(points, kept, self._rng)
             weights[kept:] = newborn.chance / born
         prior = chance * (1 - left) * bool(kept) + (newborn.chance if newborn else 0.0)
         log_ratio, log_blind = self._weigh(likelihood.at(points))

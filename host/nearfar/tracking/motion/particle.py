@@ -30,6 +30,7 @@ PARTICLE = record(
     "stood_s",
     "newborn",
     "marked",
+    "on_path",  # the width of the path that it keeps to; 0 if it is free
     "log_weight",
 )
 

@@ -80,7 +80,7 @@ def arrivals(
 ) -> tuple[States, float]:
     """`count` states among the discs `clues` (C, 3), and the share of all new targets that come
     there. One that was not seen coming may be `anywhere`."""
-    intensity = np.full((CELLS, CELLS), CELLS**-2.0) if anywhere else doors.intensity
+    intensity = doors.anywhere if anywhere else doors.intensity
     inward = np.zeros((2, CELLS, CELLS)) if anywhere else doors.exits.raster[1:3]
     shares, states = np.zeros((CELLS, CELLS)), np.empty((STATE_ROWS, count))
     total = _near_clues(intensity, doors.xs, doors.ys, clues, shares)

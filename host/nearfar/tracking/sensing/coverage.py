@@ -25,6 +25,7 @@ from nearfar.tracking.sensing.polar import (
     SECTOR_RAD,
     SECTORS,
 )
+from nearfar.tracking.sensing.sight import sight
 from nearfar.tracking.sensing.views import Views
 from nearfar.tracking.states import SPEED, STOOD_S, States, X, Y
 
@@ -116,6 +117,9 @@ class Coverage:
         if self.shared:
             self._kind_of = np.arange(len(self._kinds))
         count = len(self._kind_of)
+        walls = field.ground.hiding_segments
+        self._sights = [None if self.shared else sight(node, walls) for node in table[:count]]
+        self._walled = np.array([each is not None for each in self._sights])
         self.maps = np.zeros((count, SECTORS * RINGS), dtype=np.float32)
         self.earlier, self.batch = np.zeros((2, count, SECTORS, 2, RINGS), dtype=np.float32)
         self.shapes = np.zeros((count, len(SHAPES)))
@@ -194,7 +198,7 @@ class Coverage:
         if fov_deg >= 360 and len(self._table) > _FEW_NODES:
             round_share = 1.0
         prior = self.kinships[bool(stated)].prior(index if own else None)
-        return reach.fit(counts, prior, reach.beams(fov_deg, round_share))
+        return reach.fit(counts, prior, reach.beams(fov_deg, round_share), self._sights[index])
 
     def _refit(self, index: int) -> None:
         repeated = min(self._repeats[index], self._added[index])
@@ -230,8 +234,9 @@ class Coverage:
     def _refit_unvisited(self) -> None:
         self._shared_doubts = [kinship.doubt for kinship in self.kinships.values()]
         unvisited = np.flatnonzero(self._fitted == 0)
-        for kind in np.unique(self._kind_of[unvisited]):
-            alike = unvisited[self._kind_of[unvisited] == kind]
+        groups = np.where(self._walled[unvisited], -1 - unvisited, self._kind_of[unvisited])
+        for group in np.unique(groups):
+            alike = unvisited[groups == group]
             self._adopt(alike, self._fit(int(alike[0]), np.zeros((SECTORS, 2, RINGS)), own=False))
 
     def _adopt(self, index: int | np.ndarray, found: reach.Fit) -> None:

@@ -10,6 +10,7 @@ from nearfar.arrays import Area, Floats
 from nearfar.tracking.compiling import compiled
 from nearfar.tracking.field import Field
 from nearfar.tracking.sensing.learned import DOOR_CELLS as CELLS
+from nearfar.tracking.sensing.ways_in import WaysIn, ways_in
 from nearfar.tracking.states import EAST, NORTH, SPEED, STOOD_S, Exits, States, X, Y, leaving
 
 LAYERS = ENTRIES, EXITS, WALKED_M, STOPS, INWARD_EAST, INWARD_NORTH = range(6)
@@ -21,6 +22,9 @@ INSIDE_RATE, RIM_RATE, BEYOND_RATE = 0.001, 8.0, 20.0
 UNSEEN_RIM_RATE = 2.0  # where no node has ever lost a target, it only keeps targets to the site
 FENCE = 6.0  # times RIM_RATE: once the doors are known, no target crosses the rest of the rim
 _ENTRY_SHARES = 0.65, 0.2, 0.15  # on the rim, outside it, and anywhere
+_BY_KNOWN_WAYS = 0.85  # the share of entries on paths and at entrances, where there are any
+_THROUGH_WALLS = 0.1  # how much of the other entries' chance is left indoors
+_ENTRANCE_RATE = 0.3  # the chance of leaving while crossing a door's width, at an entrance
 _ANYWHERE = 0.08  # the least share of entries that may be at no door
 _INNER_CREDIT = 0.2  # a track that ends well inside may only have been lost
 _STOP_RATE, _STOPS_A_SPAN = 0.007, 0.4  # a second; or this many a crossing, on a small site
@@ -69,9 +73,27 @@ class Doors:
         self._inward = inward / (np.hypot(*inward) + 1e-9) * (0.5 - 0.5 * np.tanh(depth - 3))
         parts = np.array([np.exp(-0.5 * (depth / 1.5) ** 2), self._outer, np.ones_like(depth)])
         self._entries = np.tensordot(_ENTRY_SHARES / parts.sum(axis=(1, 2)), parts, 1)
+        self.anywhere: Floats = np.full((CELLS, CELLS), CELLS**-2.0)
+        self._at_entrances, self._indoors = np.zeros((2, CELLS, CELLS))
+        if field.ground:
+            self._know(ways_in(field.ground, x, y, field.extent_m / CELLS))
         self.counts: Floats = np.zeros((len(LAYERS), CELLS, CELLS))
         self.habits: Floats = np.zeros(len(HABITS))
         self.refresh()
+
+    def _know(self, ways: WaysIn) -> None:
+        """Start from the ground: the rim is no way in through a wall, and no end to a path."""
+        self._outer *= ~(ways.on_path | ways.indoors)
+        self._inward *= ~ways.indoors
+        self._indoors = ways.indoors * (1 - ways.at_entrance)
+        self._at_entrances = _ENTRANCE_RATE * ways.at_entrance / self._width_m
+        self._entries *= np.where(ways.indoors, _THROUGH_WALLS, 1.0)
+        self._entries /= self._entries.sum()
+        known = [way / way.sum() for way in (ways.on_path, ways.at_entrance) if way.any()]
+        if known:
+            self._entries += _BY_KNOWN_WAYS * (np.mean(known, axis=0) - self._entries)
+        if ways.on_path.any():
+            self.anywhere += _BY_KNOWN_WAYS * (known[0] - self.anywhere)
 
     @property
     def stop_rate(self) -> float:
@@ -141,10 +163,12 @@ class Doors:
         rim = self._rim_rate / span_m * self._outer * untrodden
         inside = INSIDE_RATE / span_m * (1 + 2 * untrodden)
         leaves = believed / exposed_m + (1 - explained) * rim + inside
+        leaves += self._at_entrances * untrodden
         lost = leaves + FENCE * explained * rim * self._beyond / (1 + believed)
         truly = leaves / lost
         for border in (np.s_[[0, -1], :], np.s_[:, [0, -1]]):
             lost[border] = np.maximum(lost[border], BEYOND_RATE / self._field.extent_m)
+        truly *= 1 - self._indoors * (1 - np.minimum(leaves / lost, 1.0))
         inward = (self._inward + near[INWARD_EAST:] * believed / (passes + 1e-12)) / (1 + believed)
         walked_m, stops = self._nearby(counts[WALKED_M : STOPS + 1], STOP_WIDTH * span_m)
         expected = walked_m * counts[STOPS].sum() / (counts[WALKED_M].sum() + 1e-9)

@@ -150,15 +150,24 @@ def finish(chances: Floats, counts: Floats, doubt: float) -> Floats:
     return np.clip(blurred, FLOOR, PEAK)
 
 
+def _above(chances: Floats) -> Floats:
+    """For each level, the chance of a higher one."""
+    above: Floats = np.cumsum(chances[..., ::-1], axis=-1)[..., ::-1] - chances
+    return above
+
+
 def fit(counts: Floats, prior: Floats, beam_prior: Beams, sight: Floats | None = None) -> Fit:
     """`counts` (SECTORS, 2, RINGS) are misses and hits, and `prior` is over softness and level.
 
-    `sight` (SECTORS, LEVELS, LEVELS) is what known walls make of each level in each sector.
+    `sight` (SECTORS, LEVELS) is the chance that a known wall ends each sector at each level.
     """
     logs = (counts.reshape(SECTORS, -1) @ _LOG_FITS).reshape(SECTORS, len(SOFTNESS), LEVELS)
     tops = logs.max(axis=(1, 2))
     fits = np.exp(logs - tops[:, None, None]) + 1e-30
-    shaded = fits if sight is None else fits @ sight
+    shaded = fits
+    if sight is not None:  # the level that shows is the lesser of the node's and the wall's
+        stopped = sight[:, None] * fits
+        shaded = (sight + _above(sight))[:, None] * fits + np.cumsum(stopped, axis=2) - stopped
     in_beam = (1 - SHADOWS) * shaded + SHADOWS * (fits.reshape(-1, LEVELS) @ _SHORTER).reshape(
         fits.shape
     )
@@ -182,9 +191,9 @@ def fit(counts: Floats, prior: Floats, beam_prior: Beams, sight: Floats | None =
     beam = np.clip(1 - starts.sum() + covering[:SECTORS] + covering[SECTORS:], 0.0, 1.0)
     softness, levels = belief.sum(axis=1), belief.sum(axis=0)
     uneven = levels @ _UNEVEN
-    sectors = (1 - SHADOWS) * (uneven if sight is None else sight @ uneven) + SHADOWS * (
-        _SHORTER @ levels
-    )
+    sectors = (1 - SHADOWS) * uneven + SHADOWS * (_SHORTER @ levels)
+    if sight is not None:
+        sectors = (sight + _above(sight)) * sectors + sight * _above(sectors)
     sectors = beam[:, None] * sectors + 1e-3 / LEVELS
     sectors[:, 0] += 1 - beam
     own = softness @ fits

@@ -1,0 +1,73 @@
+"""Keeping a track's rows on a way that crosses no wall.
+
+No particle crosses one, but a row is their mean, which can. Such a row stays on the side of the
+last, if it is only just across; and otherwise goes round by the shortest way, a corner an epoch.
+"""
+
+import numpy as np
+
+from nearfar.arrays import Floats
+from nearfar.ground import Ground, crosses
+from nearfar.tracks import Estimate
+
+_CLEARANCE_M = 0.1  # from the end of a wall
+_MOST_CORNERS = 64  # the nearest so many are tried
+_PATIENCE_S = 1.5  # a row that is across for longer than this is believed
+_PLACES = np.arange(0.5, 48)
+# A spiral from the middle of a unit Gaussian out to one and a half standard deviations.
+_SPIRAL = 1.5 * np.sqrt(_PLACES / 48) * np.array([np.cos(2.4 * _PLACES), np.sin(2.4 * _PLACES)])
+
+
+class Detours:
+    def __init__(self, ground: Ground) -> None:
+        self._walls = walls = ground.wall_segments
+        run = (walls[:, 2:] - walls[:, :2]) @ (1, 1j)
+        beyond = _CLEARANCE_M * np.outer(run / np.abs(run), (1 + 1j, 1 - 1j))
+        ends = walls.reshape(-1, 2, 2) @ (1, 1j)
+        corners = np.append(ends[:, :1] - beyond, ends[:, 1:] + beyond)
+        self._corners = np.column_stack([corners.real, corners.imag])
+        self._last: dict[int, tuple[Floats, float]] = {}  # its place, and when it was last unmoved
+
+    def mended(self, rows: list[Estimate]) -> list[Estimate]:
+        """The next rows, in time order. A track that has none of them is over."""
+        if len(self._walls):
+            rows = [self._mended(row) for row in rows]
+            self._last = {row.track: self._last[row.track] for row in rows}
+        return rows
+
+    def _mended(self, row: Estimate) -> Estimate:
+        """Its ellipse is widened by any shift."""
+        mean = np.array([row.x, row.y])
+        last, clear_s = self._last.get(row.track, (mean, row.time))
+        if not crosses(last, mean, self._walls):
+            self._last[row.track] = mean, row.time
+            return row
+        place = self._beside(last, row) if row.time - clear_s < _PATIENCE_S else None
+        place = self._way_round(last, mean) if place is None else place
+        self._last[row.track] = place, clear_s
+        (x, y), (dx, dy) = place.tolist(), (place - mean).tolist()
+        var_x, cov_xy, var_y = row.var_x + dx * dx, row.cov_xy + dx * dy, row.var_y + dy * dy
+        return row._replace(x=x, y=y, var_x=var_x, cov_xy=cov_xy, var_y=var_y)
+
+    def _beside(self, last: Floats, row: Estimate) -> Floats | None:
+        """The likeliest place in the row's ellipse that can be reached straight from `last`."""
+        variances, axes = np.linalg.eigh([[row.var_x, row.cov_xy], [row.cov_xy, row.var_y]])
+        places: Floats = (axes * np.sqrt(np.abs(variances)) @ _SPIRAL).T + (row.x, row.y)
+        places = places[~crosses(last, places, self._walls)]
+        return places[0] if len(places) else None
+
+    def _way_round(self, last: Floats, goal: Floats) -> Floats:
+        """The farthest corner in view on the shortest way. With no way, the track was lost and
+        has been found at `goal`."""
+        by_way_m = np.hypot(*(self._corners - last).T) + np.hypot(*(self._corners - goal).T)
+        places = np.vstack([last, goal, self._corners[np.argsort(by_way_m)[:_MOST_CORNERS]]])
+        apart_m = np.linalg.norm(places[:, None] - places, axis=2)
+        apart_m[crosses(places[:, None], places, self._walls)] = np.inf
+        left_m = apart_m[1]
+        while ((shorter_m := (apart_m + left_m).min(axis=1)) < left_m).any():
+            left_m = shorter_m
+        if np.isinf(left_m[0]):
+            return goal
+        on_the_way = apart_m[0] + left_m < left_m[0] + 3 * _CLEARANCE_M
+        corner: Floats = places[np.where(on_the_way, left_m, np.inf).argmin()]
+        return corner
