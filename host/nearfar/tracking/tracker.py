@@ -11,7 +11,7 @@ import numpy as np
 
 from nearfar.arrays import Area, Seed
 from nearfar.errors import InputError, check_speed
-from nearfar.ground import Ground
+from nearfar.ground import Ground, Pathway, Wall
 from nearfar.nodes import Nodes
 from nearfar.reports import Epoch
 from nearfar.tracking.field import Field
@@ -181,12 +181,15 @@ class Tracker:
         return self._detours.mended(estimates)
 
 
-def warm_up() -> None:
+def warm_up(with_ground: bool = False) -> None:
     """Compile, or load from the cache, everything that a step may need."""
     grid = np.array([(x, y) for x in range(5) for y in range(5)], dtype=np.float64)
+    ground = Ground((Pathway("", grid[[2, 22]], 1.0),), (Wall("", grid[[0, 20]]),))
     for range_m in (math.inf, 2.0):  # one for each filter
         nodes = Nodes(grid, near_m=1.0, range_m=range_m)
-        tracker = Tracker(nodes, speed=0.2, particles=100, targets=2)
+        tracker = Tracker(
+            nodes, speed=0.2, particles=100, targets=2, ground=ground if with_ground else None
+        )
         for second in range(30):
             offset = grid - (0.5 + second / 10, 2.2)
             sign = np.where(np.abs(offset[:, 0]) < 0.1, 0, np.sign(offset[:, 0]))

@@ -102,7 +102,8 @@ class ConditionedCloud:
         if log_ratio == -math.inf:
             return Fit(0.0, log_ratio, 0.0)
         if self._terrain:  # the ground says where a target is, not whether there is one
-            self._terrain.guide(particles, dt, shop.rng)
+            speed = float(shop.weights @ np.nan_to_num(particles["speed"]))
+            self._terrain.guide(particles, speed * dt, shop.rng)
             mixture.normalise(particles, shop.weights)
         self._describe()
         if shop.traces.size:

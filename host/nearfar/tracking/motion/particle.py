@@ -31,6 +31,7 @@ PARTICLE = record(
     "newborn",
     "marked",
     "on_path",  # the width of the path that it keeps to; 0 if it is free
+    "free_widths",  # how far it has gone beside paths without keeping to one
     "log_weight",
 )
 

@@ -9,7 +9,6 @@ from nearfar.tracking.motion.network import Network, network
 from nearfar.tracking.motion.particle import Particles
 from nearfar.tracking.motion.paths import ON_LEG, begin_on_paths, follow_paths
 from nearfar.tracking.motion.prior import Step
-from nearfar.tracking.motion import streets
 from nearfar.tracking.motion.streets import keep_to_paths
 from nearfar.tracking.motion.walls import keep_off_walls
 from nearfar.tracking.states import States, X, Y
@@ -35,16 +34,14 @@ class Terrain:
             near = _legs_near(self.network, points[:, first:], self._slack_m)
             begin_on_paths(points, first, self.network, near, self._slack_m, new_key(rng))
 
-    def guide(
-        self, particles: Particles, dt: float, rng: np.random.Generator
-    ) -> None:
+    def guide(self, particles: Particles, way_m: float, rng: np.random.Generator) -> None:
         """Weigh heading-conditioned particles by the paths, and draw them on to those."""
-        if self.network is not None:
+        if self.network is not None and way_m > 0:
             xy = np.array([particles["x"], particles["y"]])
             spread_m = 3 * np.sqrt(np.abs(particles["xx"] + particles["yy"])) + self._slack_m
             low, high = np.fmin.reduce(xy - spread_m, 1), np.fmax.reduce(xy + spread_m, 1)
             near = self.network.within(low, high)
-            keep_to_paths(particles, self.network.legs, near, dt, streets.KEEPING, new_key(rng))
+            keep_to_paths(particles, self.network.legs, near, way_m, new_key(rng))
 
     def mend(
         self,

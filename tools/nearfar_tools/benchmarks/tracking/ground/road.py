@@ -93,11 +93,17 @@ def emulated(slots: int, second: str | float | None = None, seed: int = 0) -> Ro
     return Road(_KERB, Bits.from_matrix(time_s, sign), ground, passes)
 
 
-def count(road: Road, targets: int = 1, smooth: bool = True) -> Count:
+def count(road: Road, targets: int = 1, smooth: bool = True, seed: int = 0) -> Count:
     """`smooth` is as `track --visits` does it; otherwise it is as the daemon does."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         tracks = track(
-            road.bits, road.nodes, speed=SPEED, targets=targets, ground=road.ground, smooth=smooth
+            road.bits,
+            road.nodes,
+            speed=SPEED,
+            targets=targets,
+            ground=road.ground,
+            smooth=smooth,
+            seed=seed,
         )
     visits = find_visits(tracks, road.ground, smoothed=smooth)
     start_s, end_s, speed = road.passes.T
