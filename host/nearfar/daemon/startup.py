@@ -53,7 +53,7 @@ def warm_up(site: Site) -> None:
     if site.tracking.method == "bayes":
         from nearfar.tracking import tracker
 
-        tracker.warm_up()
+        tracker.warm_up(with_ground=bool(site.ground))
 
 
 def needs_restart(running: Site, reloaded: Site) -> Problem | None:

@@ -8,6 +8,8 @@
 `trends`    when it says 0, and whether it senses a target that stands
 `doors`     where targets come, go and stop; `arrivals` draws new ones from that
 
+The ground gives them a start: `sight` to the maps, and `ways_in` to the doors.
+
 `likelihood` and `views` put these together, by the formulas in `lanes`. `learned` is all of it as a
 file, which `memory` fills and reads.
 """

@@ -23,6 +23,7 @@ UNSEEN_RIM_RATE = 2.0  # where no node has ever lost a target, it only keeps tar
 FENCE = 6.0  # times RIM_RATE: once the doors are known, no target crosses the rest of the rim
 _ENTRY_SHARES = 0.65, 0.2, 0.15  # on the rim, outside it, and anywhere
 _BY_KNOWN_WAYS = 0.85  # the share of entries on paths and at entrances, where there are any
+_BESIDE_PATHS = 0.1  # how much of a learned door is left off the paths
 _THROUGH_WALLS = 0.1  # how much of the other entries' chance is left indoors
 _ENTRANCE_RATE = 0.3  # the chance of leaving while crossing a door's width, at an entrance
 _ANYWHERE = 0.08  # the least share of entries that may be at no door
@@ -75,6 +76,7 @@ class Doors:
         self._entries = np.tensordot(_ENTRY_SHARES / parts.sum(axis=(1, 2)), parts, 1)
         self.anywhere: Floats = np.full((CELLS, CELLS), CELLS**-2.0)
         self._at_entrances, self._indoors = np.zeros((2, CELLS, CELLS))
+        self._favoured = np.ones((CELLS, CELLS))
         if field.ground:
             self._know(ways_in(field.ground, x, y, field.extent_m / CELLS))
         self.counts: Floats = np.zeros((len(LAYERS), CELLS, CELLS))
@@ -92,7 +94,8 @@ class Doors:
         known = [way / way.sum() for way in (ways.on_path, ways.at_entrance) if way.any()]
         if known:
             self._entries += _BY_KNOWN_WAYS * (np.mean(known, axis=0) - self._entries)
-        if ways.on_path.any():
+        if ways.on_path.any():  # a door that is learned there is no wider than the path
+            self._favoured = np.where(ways.on_path, 1.0, _BESIDE_PATHS)
             self.anywhere += _BY_KNOWN_WAYS * (known[0] - self.anywhere)
 
     @property
@@ -155,7 +158,8 @@ class Doors:
         visits = float(counts[ENTRIES].sum() + counts[EXITS].sum()) / 2
         explained = (1 - _ANYWHERE) * visits / (_PRIOR_VISITS + visits)  # entries at known doors
         explained *= believed.sum() / (passes.sum() + 1e-12)
-        at_doors = believed / (believed.sum() + 1e-12)
+        at_doors = believed * self._favoured
+        at_doors /= at_doors.sum() + 1e-12
         self.intensity: Floats = (1 - explained) * self._entries + explained * at_doors
 
         exposed_m = _PRIOR_WALK * width_m + near[WALKED_M]

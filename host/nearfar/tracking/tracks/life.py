@@ -36,6 +36,7 @@ class Life:
     born_s: float
     noise: float  # of the site when it began: see `Sensing.noise`
     existence: float = 0.0
+    by_paths: bool = False  # a lone node may then follow a target for long, with no other to differ
     score: float = 0.0
     agreed: float = 0.0  # what signs that all agree would add to the score
     shown: bool = False
@@ -76,6 +77,9 @@ class Life:
         if self.score < 0 and not self.confirmed:
             self.score *= 1 - FORGIVING * reading.power
         gain = max(placed, -most_lost) if dt else min(placed, PROOF - 1)  # one epoch never confirms
+        if self.by_paths:  # its right signs pay for its wrong ones
+            paid = min(max(-gain, 0.0), max(self.agreed - UNANIMOUS, 0.0))
+            gain, self.agreed = gain + paid, min(self.agreed - paid, TOP)
         self.score = min(self.score + gain, TOP)
         if reading.signs < _FEW_SIGNS or reading.nones > _SOME_QUIET * reading.reports:
             self.agreed += fit.log_sides - placed

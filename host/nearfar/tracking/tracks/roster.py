@@ -132,7 +132,9 @@ class Roster:
         if len(self.shown) == len(self.tracks) < self._targets:
             if not self.tracks:
                 self._sensing.signs.begin_trial()
-            life = Life(reading.time_s, self._sensing.noise)
+            life = Life(
+                reading.time_s, self._sensing.noise, by_paths=bool(self._sensing.field.ground.paths)
+            )
             cloud = self._new_cloud(reading.sharp)
             self.tracks.append(Track(cloud, reading.sharp, life, Lessons(self._sensing)))
 
@@ -201,7 +203,7 @@ class Roster:
             cloud.clear_marks()
             if life.confirmed:
                 track.lessons.finish(left=True)
-            track.life = life = Life(reading.time_s, sensing.noise, life.existence)
+            track.life = life = Life(reading.time_s, sensing.noise, life.existence, life.by_paths)
             track.lessons, track.distinct_s = Lessons(sensing), 0.0
             track.number, track.history = 0, []
         life.weigh(reading, fit, newborn.chance if newborn else 0.0, self._vanishes(track, reading))

@@ -53,6 +53,7 @@ class Count(NamedTuple):
     others: int
     speed_error: float  # the median, in per cent
     in_interval: float
+    interval: float  # the median half of its width, in per cent
 
 
 def recorded(folder: Path) -> Road:
@@ -119,7 +120,9 @@ def count(road: Road, targets: int = 1, smooth: bool = True, seed: int = 0) -> C
     errors = [100 * abs(visit.speed / true - 1) for visit, true in right] or [np.nan]
     held = [visit.speed_low <= true <= visit.speed_high for visit, true in right] or [np.nan]
     others = len(visits) - len(right)
-    return Count(len(speed), len(right), others, float(np.median(errors)), float(np.mean(held)))
+    halves = [100 * (visit.speed_high / visit.speed - 1) for visit, _ in right] or [np.nan]
+    error, half = np.median([errors, halves], axis=1).tolist()
+    return Count(len(speed), len(right), others, error, float(np.mean(held)), half)
 
 
 def measure(effort: Effort) -> Iterator[Result]:
@@ -142,3 +145,4 @@ def measure(effort: Effort) -> Iterator[Result]:
         yield Result(f"{name}: other visits", found.others, at_most=goals[1])
         yield Result(f"{name}: median speed error (%)", found.speed_error, at_most=goals[2])
         yield Result(f"{name}: speed in its interval", found.in_interval)
+        yield Result(f"{name}: interval, either way (%)", found.interval)
