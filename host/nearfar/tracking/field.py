@@ -19,19 +19,24 @@ _NARROWEST = 0.4  # of its length: nodes along a road or a wall watch the ground
 class Field:
     """Targets come and go at the `rim`, by default the nodes' box, and soon end beyond `area`.
 
-    Both grow to hold the ground that the nodes watch. `span_m` and `extent_m` are the longer sides of those two.
+    Both grow to hold the ground that the nodes watch. `span_m` and `extent_m` are their longer
+    sides, and `layout_m` is the rim's before it grew.
     """
 
     def __init__(self, nodes: Nodes, area: Area | None, ground: Ground | None = None) -> None:
         self.nodes = nodes
         self.ground = ground or Ground()
         self.rim, self.area = _around(nodes) if area is None else (_checked(area),) * 2
+        self.layout_m = _longer_side(self.rim)
         if area is None and len(places := _watched(nodes, self.ground)):
             margin_m = MARGIN * np.ptp(np.vstack([places, nodes.xy]), axis=0).max()
             self.rim = _holding(self.rim, places, margin_m / 2)
             self.area = _holding(self.area, places, margin_m)
-        self.span_m = max(self.rim[2] - self.rim[0], self.rim[3] - self.rim[1])
-        self.extent_m = max(self.area[2] - self.area[0], self.area[3] - self.area[1])
+        self.span_m, self.extent_m = _longer_side(self.rim), _longer_side(self.area)
+
+
+def _longer_side(box: Area) -> float:
+    return max(box[2] - box[0], box[3] - box[1])
 
 
 def _holding(box: Area, places: Floats, margin_m: float) -> Area:

@@ -70,8 +70,9 @@ def _bridges(ground: Ground, lines: np.ndarray, half_m: Floats, owner: Indices) 
     order = np.argsort(apart_m)
     order = order[((apart_m <= half_m[line]) & (owner[line] != tip // 2))[order]]
     closest = order[np.unique(tip[order], return_index=True)[1]]
+    closest = closest[apart_m[closest] > 0]
     bridges: np.ndarray = shapely.shortest_line(tips[tip[closest]], lines[line[closest]])
-    return bridges[apart_m[closest] > 0]
+    return bridges
 
 
 def _junctions(legs: Records) -> tuple[Indices, Indices, Floats]:

@@ -52,7 +52,7 @@ class Detours:
     def _beside(self, last: Floats, row: Estimate) -> Floats | None:
         """The likeliest place in the row's ellipse that can be reached straight from `last`."""
         variances, axes = np.linalg.eigh([[row.var_x, row.cov_xy], [row.cov_xy, row.var_y]])
-        places: Floats = (axes * np.sqrt(np.abs(variances)) @ _SPIRAL).T + (row.x, row.y)
+        places: Floats = (axes * np.sqrt(np.abs(variances)) @ _SPIRAL).T + np.array([row.x, row.y])
         places = places[~crosses(last, places, self._walls)]
         return places[0] if len(places) else None
 

@@ -21,7 +21,7 @@ _MIX_UP = 0.25  # the chance of that, for tracks in one place
 def widen(estimates: list[Estimate], sensing: Sensing, several: bool) -> list[Estimate]:
     """The estimates of one epoch."""
     count, span_m, doubt = len(sensing.table), sensing.field.span_m, sensing.coverage.doubt
-    spacing_m = span_m * math.sqrt(min(count, _FEW_NODES)) / count
+    spacing_m = sensing.field.layout_m * math.sqrt(min(count, _FEW_NODES)) / count
     reach_m = min(sensing.coverage.typical_m, span_m)
     least_var = (ALONE[0] ** 2 + (ALONE[1] * doubt) ** 2) * spacing_m**2
     if several and reach_m < span_m:
