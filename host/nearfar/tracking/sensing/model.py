@@ -33,6 +33,7 @@ _LEVEL_ZEROS = 0.15  # levels add up; their trends come with a window, and are o
 _NOISY_SHARE = 0.2  # of their time in gusts, above which most nodes count as never quiet
 _ERRORS_PERSIST_S = 1.0  # nodes are judged no faster than this, whatever the rate of reports
 _SETTLING_S = 4.0  # a target found within this time of the start was there already
+_FAINT = 0.1  # where signals add up: rivals must be this far below a threshold to leave it a lesson
 _NEARLY_ALL = 0.85
 CROWD_CREDIT = 0.1  # nodes are judged this much slower if a misfit may be a target with no track
 
@@ -126,7 +127,7 @@ class Sensing:
         self.doors = Doors(field, speed)
         self._block = new_block()
         self._nobody = np.zeros(len(self.table), dtype=VIEW)
-        self._any_near = bool(self.table["near_m"].any())
+        self.any_near = bool(self.table["near_m"].any())
         self.rewind()
         self.mark()
 
@@ -207,7 +208,7 @@ class Sensing:
         zero_share = self.trends.zero_share
         quiet = reading.calm_zeros * (1 - zero_share) + 2.0 * (reading.calm_signs < 0.5)
         lean = min(max(quiet - 2 * reading.calm_signs, -_STANDING_LEAN), _STANDING_LEAN)
-        varies = reading.nones > 0 or self._any_near or zero_share > FEW_ZEROS
+        varies = reading.nones > 0 or self.any_near or zero_share > FEW_ZEROS
         return EpochLikelihood(
             self.table,
             self._nobody if rivals is None else rivals,
@@ -280,7 +281,8 @@ class Sensing:
         table = self.table
         weights = (table["sign"] <= NOTHING) * (1 - table["gust"] * table["gusty"])
         if rivals is not None:
-            weights *= 1 - rivals["cover"]
+            loudness = rivals["level"] * table["typical_m"] ** 2
+            weights *= (1 - rivals["cover"]) * np.maximum(1 - loudness / _FAINT, 0.0)
         return Lesson(table["sign"] < NOTHING, weights, min(reading.period_s, 60.0), reading.power)
 
     def study(self, lesson: Lesson, ways: States) -> None:

@@ -13,6 +13,8 @@ from nearfar.tracks import Estimate
 # The least standard deviation of a position: with the maps learned, and more for mere hints.
 ALONE = 0.05, 0.3  # in spacings of the nodes
 SEVERAL = 0.008, 0.17  # in their reaches, where there may be several targets
+UNBOUNDED = 0.11  # in spacings, where only turns tell the offset: each lap repeats their error
+ADDING = 0.35  # more doubt, where the maps must also tell how signals add up
 _FEW_NODES = 8  # the errors of more maps than this average out
 _CONFUSED = 0.15  # of the reach: the distance within which two tracks are easily mixed up
 _MIX_UP = 0.25  # the chance of that, for tracks in one place
@@ -23,7 +25,9 @@ def widen(estimates: list[Estimate], sensing: Sensing, several: bool) -> list[Es
     count, span_m, doubt = len(sensing.table), sensing.field.span_m, sensing.coverage.doubt
     spacing_m = sensing.field.layout_m * math.sqrt(min(count, _FEW_NODES)) / count
     reach_m = min(sensing.coverage.typical_m, span_m)
-    least_var = (ALONE[0] ** 2 + (ALONE[1] * doubt) ** 2) * spacing_m**2
+    bounded = sensing.coverage.heard_none or sensing.any_near or bool(sensing.field.ground.paths)
+    doubt += ADDING * float(sensing.mood["adding"]) * (len(estimates) > 1)
+    least_var = ((ALONE[0] if bounded else UNBOUNDED) ** 2 + (ALONE[1] * doubt) ** 2) * spacing_m**2
     if several and reach_m < span_m:
         least_var += ((SEVERAL[0] + SEVERAL[1] * doubt) * reach_m) ** 2
     widened = []

@@ -10,7 +10,7 @@ from collections import deque
 import numpy as np
 
 from nearfar.tracking.sensing.model import Lesson, Sensing
-from nearfar.tracking.states import States, X
+from nearfar.tracking.states import States, X, ahead
 from nearfar.tracking.tracks.life import SHOW, SURE, Life
 
 LAG_S = 4.0  # how long a lesson waits, as far as the trail reaches
@@ -48,7 +48,9 @@ class Lessons:
         """The target has `left` where it was last sensed, or its track has ended in another way."""
         self._flush()
         if left and self._last_heard is not None:
-            self._sensing.doors.passed(np.ascontiguousarray(self._then_silent(0.0)[0]), left=True)
+            gone = ahead(self._then_silent(0.0)[0], self._dt)
+            self._sensing.doors.walked(gone, self._dt)
+            self._sensing.doors.passed(gone, left=True)
         self._sensing.doors.end_visit()
 
     def _flush(self) -> None:
@@ -63,7 +65,8 @@ class Lessons:
     def _then_silent(self, stop_rate: float) -> States:
         """A few ways to where the target was last sensed, given that it then left or stopped."""
         assert self._last_heard is not None
-        chances = self._sensing.doors.leaving(self._last_heard[0], self._dt) + stop_rate * self._dt
+        chances = self._sensing.doors.leaving(ahead(self._last_heard[0], self._dt), self._dt)
+        chances += stop_rate * self._dt
         reached = np.cumsum(chances + 1e-12)
         picks = np.searchsorted(reached, (np.arange(WAYS) + 0.5) / WAYS * reached[-1])
         return self._last_heard[..., picks]

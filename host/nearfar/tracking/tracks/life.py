@@ -14,11 +14,11 @@ from nearfar.tracking.sensing.model import Reading
 from nearfar.tracks import TrackState
 
 SHOW, SURE = 0.9, 0.99  # existence that a track needs to be shown, and to be confirmed
-DOUBTFUL = 0.5  # below this, a confirmed track is tentative until it is SURE again
+DOUBTFUL = 0.45  # below this, a confirmed track is tentative until it is SURE again
 HIDDEN = 0.06  # below this it has no rows, but may yet turn out to have stood
 DORMANT, DORMANT_S = 0.005, 60.0  # for which it is kept above this, and for that long
 GIVEN_UP = 1e-3  # below this, a candidate is not worth its particles
-PROOF, BLIND_PROOF = 2.0, 8.0  # the score that confirms, in a quiet site and in one that is not
+PROOF, BLIND_PROOF = 1.5, 8.0  # the score that confirms, in a quiet site and in one that is not
 PROOF_PER_FAILURE = 2.0  # and more by this for each e-fold of those
 UNANIMOUS = 3.0  # the most that signs which all agree can add: rain on every node gives those too
 _FEW_SIGNS, _SOME_QUIET = 4, 0.25  # so they add nothing if more give them, and fewer nodes say none
@@ -76,7 +76,7 @@ class Life:
         placed = min(fit.log_sides, max(fit.log_sides - unanimous, 0.0))
         if self.score < 0 and not self.confirmed:
             self.score *= 1 - FORGIVING * reading.power
-        gain = max(placed, -most_lost) if dt else min(placed, PROOF - 1)  # one epoch never confirms
+        gain = max(placed, -most_lost) if dt else min(placed, 1.0)  # one epoch never confirms
         if self.by_paths:  # its right signs pay for its wrong ones
             paid = min(max(-gain, 0.0), max(self.agreed - UNANIMOUS, 0.0))
             gain, self.agreed = gain + paid, min(self.agreed - paid, TOP)

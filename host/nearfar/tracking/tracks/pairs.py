@@ -30,6 +30,8 @@ class PairTest:
         if reading.reports - reading.nones < _FEWEST_NODES or reach_m > sensing.field.span_m:
             return None
         likelihood = sensing.likelihood(reading, rivals)
+        if sensing.mood["adding"]:  # a pair would only be louder
+            return None
         upkeep = _DOUBT_COST * sensing.coverage.doubt * reading.power
         alone = likelihood.of_pair(draws, draws)
         for at, half_gap in enumerate(HALF_GAPS):
