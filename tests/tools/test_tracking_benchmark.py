@@ -37,6 +37,11 @@ def test_a_stored_yard_is_measured_from_files_and_through_the_pipeline(tmp_path)
         write_nodes(stream, world.nodes)
     rows = yards._run(yards._stored(tmp_path, yards._Goals(), 1))
     found = {row.figure.removeprefix(f"{tmp_path.name}, "): row.value for row in rows}
-    for way in ("day 1", "first ten minutes live"):
+    for way in (
+        "day 1",
+        "day 2 in one pass",
+        "first ten minutes live",
+        "day 2 live after a restart",
+    ):
         assert found[f"{way}: visitors' time with a track"] > 0.3
         assert found[f"{way}: RMSE (m)"] < 8

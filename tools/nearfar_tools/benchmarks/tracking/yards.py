@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nearfar import learn, track
 from nearfar.errors import InputWarning
 from nearfar.files import read_bits, read_nodes, read_truth
 from nearfar.nodes import Nodes
-from nearfar.offline import track
 from nearfar.pipeline import Pipeline
 from nearfar.reports import Bits
 from nearfar.site.create import create_site
@@ -87,6 +87,10 @@ def _through(pipeline: Pipeline, bits: Bits, boot: int = 1) -> Tracks:
     return Tracks(row._replace(time=row.time - pipeline.offset_s) for row in rows)
 
 
+def _named_faulty(pipeline: Pipeline) -> set[str]:
+    return {node for node, trust in pipeline.trust().items() if trust.verdict in _FAULTY}
+
+
 def _rows(title: str, found: measures.Measures, goals: _Goals) -> Iterator[Result]:
     yield Result(f"{title}: RMSE (m)", found.rmse_m, at_most=goals.rmse_m)
     yield Result(f"{title}: truth in the ellipse", found.in_ellipse, at_least=0.88)
@@ -96,7 +100,7 @@ def _rows(title: str, found: measures.Measures, goals: _Goals) -> Iterator[Resul
 
 
 def _from_files(yard: _Yard) -> Iterator[Result]:
-    name, nodes, (first, _), goals = yard
+    name, nodes, (first, second), goals = yard
     centre = np.reshape(nodes.area, (2, 2)).mean(axis=0)
     guess_m = math.sqrt(((first.truth.xy - centre) ** 2).sum(axis=1).mean())
     yield Result(f"{name}: guessing the centre (m)", guess_m)
@@ -105,10 +109,13 @@ def _from_files(yard: _Yard) -> Iterator[Result]:
     yield from _rows(f"{name}, day 1", first.judge(tracks), goals)
     named = re.findall(r"'.+' looks \w+", "\n".join(str(w.message) for w in warned))
     yield Result(f"{name}, day 1: healthy nodes named faulty", len(named), at_most=0)
+    learned = learn(first.bits, nodes, speed=_SPEED)
+    tracks = track(second.bits, nodes, speed=_SPEED, learned=learned)
+    yield from _rows(f"{name}, day 2 in one pass", second.judge(tracks), goals)
 
 
 def _live(yard: _Yard) -> Iterator[Result]:
-    name, nodes, (first, _), _ = yard
+    name, nodes, (first, second), goals = yard
     with tempfile.TemporaryDirectory(prefix="nearfar-") as folder:
         site = create_site(folder, nodes, tracking={"speed": _SPEED})
         pipeline = Pipeline(site)
@@ -117,7 +124,11 @@ def _live(yard: _Yard) -> Iterator[Result]:
         yield Result(f"{title}: RMSE (m)", cold.rmse_m)
         yield Result(f"{title}: truth in the ellipse", cold.in_ellipse, at_least=0.8)
         yield Result(f"{title}: visitors' time with a track", cold.time_tracked)
-        named = {node for node, trust in pipeline.trust().items() if trust.verdict in _FAULTY}
+        named = _named_faulty(pipeline)
+        pipeline = Pipeline(site, start_s=_DAY_S, offset_s=_DAY_S, learned=pipeline.learned())
+        found = second.judge(_through(pipeline, second.bits, boot=2))
+        yield from _rows(f"{name}, day 2 live after a restart", found, goals)
+        named |= _named_faulty(pipeline)
         yield Result(f"{name}, live: healthy nodes named faulty", len(named), at_most=0)
 
 
