@@ -76,7 +76,11 @@ def for_points(prior: MotionPrior) -> MotionPrior:
         return prior
     wander_share = prior.wander_share / 4
     return prior._replace(
-        wander_share=wander_share, speed_noise_high=0.15, speed_spread=0.28, slip=0.02
+        wander_share=wander_share,
+        speed_noise_high=0.18,
+        speed_spread=0.3,
+        surge_rate=0.05,
+        slip=0.02,
     )
 
 
