@@ -30,8 +30,9 @@ def break_nodes(bits: Bits, faults: dict[int, str], rng: np.random.Generator) ->
     return Bits(bits.time_s, bits.node, sign)
 
 
-def _drive(folder: Path, kind: str, count: int, seed: int) -> tuple[float, float, int, int]:
-    """Error over that without the nodes, from a file and live; nodes named rightly and wrongly."""
+def _drive(folder: Path, kind: str, count: int, seed: int) -> tuple[float, ...]:
+    """Error over that without the nodes, from a file and live; nodes named rightly and wrongly;
+    and the live ratio over the second half, by when they should be learned."""
     nodes, bits, truth = load(folder)
     assert isinstance(bits, Bits)
     rng = np.random.default_rng([seed, count])
@@ -48,7 +49,11 @@ def _drive(folder: Path, kind: str, count: int, seed: int) -> tuple[float, float
     file_m, live_m, removed_m = (
         score(tracks, truth, SETTLING_S).position_rmse_m for tracks in (from_file, live, removed)
     )
-    return file_m / removed_m, live_m / removed_m, len(named & real), len(named - real)
+    half_s = float(np.ptp(truth.time_s)) / 2
+    late = (
+        score(live, truth, half_s).position_rmse_m / score(removed, truth, half_s).position_rmse_m
+    )
+    return file_m / removed_m, live_m / removed_m, len(named & real), len(named - real), late
 
 
 def _coins(node_count: int, range_m: float, seconds: int) -> int:
@@ -75,6 +80,8 @@ def measure(effort: Effort) -> Iterator[Result]:
         yield Result(f"{kind}: error ratio, median", float(np.median(runs[:, 0])), at_most=1.5)
         yield Result(f"{kind}: error ratio, worst", runs[:, 0].max(), at_most=1.5)
         yield Result(f"{kind}: error ratio live, median", float(np.median(runs[:, 1])))
+        late = float(np.median(runs[:, 4]))
+        yield Result(f"{kind}: error ratio live in the second half, median", late, at_most=1.5)
         yield Result(f"{kind}: share named", runs[:, 2].sum() / sum(case[2] for case in cases))
         yield Result(f"{kind}: wrongly named, a run", runs[:, 3].mean())
     fields = [(8, np.inf), (70, np.inf), (300, 40.0)]

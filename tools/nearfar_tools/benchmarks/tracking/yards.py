@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar import learn, track
+from nearfar import Learned, track
 from nearfar.errors import InputWarning
 from nearfar.files import read_bits, read_nodes, read_truth
 from nearfar.nodes import Nodes
@@ -104,13 +104,13 @@ def _from_files(yard: _Yard) -> Iterator[Result]:
     centre = np.reshape(nodes.area, (2, 2)).mean(axis=0)
     guess_m = math.sqrt(((first.truth.xy - centre) ** 2).sum(axis=1).mean())
     yield Result(f"{name}: guessing the centre (m)", guess_m)
+    kept: list[Learned] = []
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as warned:
-        tracks = track(first.bits, nodes, speed=_SPEED)
+        tracks = track(first.bits, nodes, speed=_SPEED, on_learned=kept.append)
     yield from _rows(f"{name}, day 1", first.judge(tracks), goals)
     named = re.findall(r"'.+' looks \w+", "\n".join(str(w.message) for w in warned))
     yield Result(f"{name}, day 1: healthy nodes named faulty", len(named), at_most=0)
-    learned = learn(first.bits, nodes, speed=_SPEED)
-    tracks = track(second.bits, nodes, speed=_SPEED, learned=learned)
+    tracks = track(second.bits, nodes, speed=_SPEED, learned=kept[0])
     yield from _rows(f"{name}, day 2 in one pass", second.judge(tracks), goals)
 
 
