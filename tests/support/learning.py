@@ -63,5 +63,5 @@ def posed(nodes=CORNERS, visits=40, **changes):
         in_beam = np.cos(off_rad) >= np.cos(np.radians(found.fov_deg / 2))
         senses = np.outer(in_beam, np.exp(LOG_MIDDLES) * arrays["scale_m"][at] < found.reach_m)
         arrays["maps"][at] = senses
-        arrays["counts"][at] = np.stack([~senses, senses], axis=1)
+        arrays["counts"][at, 0] = np.stack([~senses, senses], axis=1)
     return learned

@@ -83,7 +83,7 @@ def _sectors_at_edge(learned: Learned, at: int, reach_m: float) -> tuple[int, in
     Where no target has gone that far, the reach is only borrowed from other nodes.
     """
     arrays = learned.arrays
-    misses, hits = arrays["counts"][int(arrays["map_of"][at])].transpose(1, 0, 2)
+    misses, hits = arrays["counts"][int(arrays["map_of"][at])].sum(axis=0).transpose(1, 0, 2)
     share = np.exp(LOG_MIDDLES) * arrays["scale_m"][at] / reach_m
     inside, beyond = (share > 0.7) & (share <= 1), (share > 1.05) & (share < 1.5)
     sensed, lost = hits[:, inside].sum(axis=1), misses[:, beyond].sum(axis=1)

@@ -154,7 +154,9 @@ class Tracker:
     def _new_cloud(self, sharp: bool) -> Cloud:
         if sharp:
             return ConditionedCloud(self._workshop, self._terrain)
-        count = max(self._particles, FEWEST_PLAIN)
+        # With no figure for range or speed the belief is broad, and takes more particles.
+        unknowns = int(np.isinf(self._field.nodes.range_m).all()) + (self._speed is None)
+        count = max(self._particles, FEWEST_PLAIN) * (1 + unknowns)
         return PlainCloud(count, self._keep_history, self._rng, self._terrain)
 
     def _steps(self, reading: Reading, window_s: float) -> list[Step]:

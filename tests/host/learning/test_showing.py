@@ -76,7 +76,7 @@ def test_nothing_is_said_on_slight_evidence(found):
 
 def test_a_reach_that_no_target_has_tested_is_not_told():
     learned = posed(gate={"reach_m": 9})
-    learned.arrays["counts"][:, :, 0] = 0
+    learned.arrays["counts"][:, :, :, 0] = 0
     assert said(learned) == ""
 
 

@@ -22,7 +22,7 @@ from nearfar.tracking.sensing.polar import RINGS, SECTORS, cells
 VERSION = 1
 MOST_MAPS = 512  # with more nodes than this, those that are described alike share a map
 DOOR_CELLS = 64  # along each side of the area
-MAX_BYTES = 64_000_000  # unpacked; MOST_MAPS maps take 21 MB
+MAX_BYTES = 64_000_000  # unpacked; MOST_MAPS maps take 38 MB
 _SAME_PLACE_M = 0.05
 # Each array's shape, for N nodes and M maps. The last axes are described where they are filled.
 _SHAPES: dict[str, tuple[int | str, ...]] = {
@@ -35,7 +35,7 @@ _SHAPES: dict[str, tuple[int | str, ...]] = {
     "zeros": ("N", 4),
     "kinds": ("N", 12),
     "maps": ("M", SECTORS, RINGS),
-    "counts": ("M", SECTORS, 2, RINGS),
+    "counts": ("M", 2, SECTORS, 2, RINGS),  # the earlier ones, and the batch that may show a change
     "ages": ("M", 3),
     "site_zeros": (11,),
     "site_kinds": (13,),

@@ -44,7 +44,7 @@ def remember(sensing: Sensing) -> Learned:
         "zeros": sensing.trends.tallies.copy(),
         "kinds": np.column_stack([signs.likelihoods, signs.counts]),
         "maps": maps,
-        "counts": coverage.earlier + coverage.batch,
+        "counts": np.stack([coverage.earlier, coverage.batch], axis=1),
         "ages": coverage.ages.copy(),
         "site_zeros": np.r_[sensing.trends.site, coverage.heard_none],
         "site_kinds": np.r_[signs.prior, signs.moments],
@@ -95,7 +95,8 @@ def _recall_map(sensing: Sensing, node: int, learned: Learned, at: int) -> None:
         int(arrays["map_of"][at]),
         arrays["scale_m"][at] / sensing.table["scale_m"][node],
     )
-    sensing.coverage.earlier[node] = regrid(arrays["counts"][source], turn_deg, stretch)
+    earlier, batch = (regrid(counts, turn_deg, stretch) for counts in arrays["counts"][source])
+    sensing.coverage.earlier[node], sensing.coverage.batch[node] = earlier, batch
     sensing.coverage.ages[node] = arrays["ages"][source]
 
 
