@@ -83,7 +83,8 @@ def test_a_reach_that_no_target_has_tested_is_not_told():
 def test_a_node_that_sees_far_through_a_gap_is_in_shadow_and_is_drawn_as_far():
     learned, far = posed(gate={"reach_m": 4}), posed()
     for key in ("counts", "maps"):
-        learned.arrays[key][0, 30:34] = far.arrays[key][0, 30:34]
+        at = np.s_[0, 0, 30:34] if key == "counts" else np.s_[0, 30:34]
+        learned.arrays[key][at] = far.arrays[key][at]
     assert said(learned) == "it is in shadow: much of its view is cut short at about 4 m"
     assert value_at(maps.node_coverage(learned, "gate"), 10, 10) == 1
 
