@@ -4,15 +4,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO_FLAGS ?=
 
-.PHONY: demo test lint platform-types format clean
+.PHONY: demo test compiled lint platform-types format clean
 
 demo: .venv/.installed
 	$(BIN)/nearfar demo $(DEMO_FLAGS)
 
 # Compiling the tracker first spares each test worker from doing it again.
-test: lint
-	$(BIN)/python -c "from nearfar.tracking.tracker import warm_up; warm_up()"
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
+compiled: .venv/.installed-dev
+	$(BIN)/python -c "from nearfar.tracking.tracker import warm_up; warm_up(); warm_up(True)"
+
+test: compiled lint
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile
 
 lint: .venv/.installed-dev firmware-types platform-types
 	$(BIN)/ruff check .

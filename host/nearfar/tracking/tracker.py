@@ -13,7 +13,7 @@ from nearfar.arrays import Area, Seed
 from nearfar.errors import InputError, check_speed
 from nearfar.ground import Ground, Pathway, Wall
 from nearfar.nodes import Nodes
-from nearfar.reports import Epoch
+from nearfar.reports import NOTHING, Epoch
 from nearfar.tracking.field import Field
 from nearfar.tracking.filters.conditioned import ConditionedCloud, Workshop
 from nearfar.tracking.filters.interface import Cloud
@@ -195,4 +195,6 @@ def warm_up(with_ground: bool = False) -> None:
         for second in range(30):
             offset = grid - (0.5 + second / 10, 2.2)
             sign = np.where(np.abs(offset[:, 0]) < 0.1, 0, np.sign(offset[:, 0]))
-            tracker.step(Epoch(float(second), np.where(np.hypot(*offset.T) < range_m, sign, 2), 0))
+            sensed = (np.hypot(*offset.T) < range_m) & (second < 28 or range_m > 9)
+            tracker.step(Epoch(float(second), np.where(sensed, sign, NOTHING), 0))
+        tracker.rewind()  # which ends its tracks

@@ -105,7 +105,7 @@ class GaussianMotion:
             stops=0.0,
             slip=0.0,
             pooling_rate=0.1,
-            acceleration_m_s2=self.acceleration_m_s2,
+            acceleration_m_s2=float(self.acceleration_m_s2),
         )
 
 

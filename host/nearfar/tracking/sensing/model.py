@@ -34,6 +34,7 @@ _NOISY_SHARE = 0.2  # of their time in gusts, above which most nodes count as ne
 _ERRORS_PERSIST_S = 1.0  # nodes are judged no faster than this, whatever the rate of reports
 _SETTLING_S = 4.0  # a target found within this time of the start was there already
 _FAINT = 0.1  # where signals add up: rivals must be this far below a threshold to leave it a lesson
+_LONGEST_PERIOD_S = 60.0  # that one report is taken to stand for
 _NEARLY_ALL = 0.85
 CROWD_CREDIT = 0.1  # nodes are judged this much slower if a misfit may be a target with no track
 
@@ -263,10 +264,9 @@ class Sensing:
     ) -> None:
         """Learn what needs no hindsight. `shown` has draws of each target that has a track."""
         seen = self._nobody if everyone is None else everyone
-        dt = (
-            1e-3 if math.isinf(reading.dt) else min(reading.period_s, 60.0)
-        ) * self.coverage.heard_none
         if self.coverage.heard_none:
+            dt = 1e-3 if math.isinf(reading.dt) else min(reading.period_s, _LONGEST_PERIOD_S)
+            self._watched_s += dt
             self.clutter.observe(seen, active, reading.power, dt)
             self.coverage.observe(seen)
         if shown:
@@ -275,7 +275,6 @@ class Sensing:
                 credit = CROWD_CREDIT if self._several and reading.nones else 1.0
                 credit *= min(1.0, reading.period_s / _ERRORS_PERSIST_S / reading.power)
                 self.signs.observe(seen, reading.signs, credit, reading.power)
-        self._watched_s += dt
 
     def lesson(self, reading: Reading, rivals: Views | None) -> Lesson:
         table = self.table
@@ -283,7 +282,8 @@ class Sensing:
         if rivals is not None:
             loudness = rivals["level"] * table["typical_m"] ** 2
             weights *= (1 - rivals["cover"]) * np.maximum(1 - loudness / _FAINT, 0.0)
-        return Lesson(table["sign"] < NOTHING, weights, min(reading.period_s, 60.0), reading.power)
+        dt = min(reading.period_s, _LONGEST_PERIOD_S)
+        return Lesson(table["sign"] < NOTHING, weights, dt, reading.power)
 
     def study(self, lesson: Lesson, ways: States) -> None:
         """Learn from where a target turned out to be."""

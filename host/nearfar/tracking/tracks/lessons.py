@@ -77,4 +77,5 @@ class Lessons:
             born = np.isfinite(trail[age, X]) & np.isnan(trail[age + 1, X])
             if born.any():
                 self._entered += born.mean()
-                self._sensing.doors.passed(np.where(born, trail[age], np.nan), left=False)
+                entries = np.ascontiguousarray(np.where(born, trail[age], np.nan))
+                self._sensing.doors.passed(entries, left=False)

@@ -74,7 +74,7 @@ class Roster:
     def active(self) -> float:
         """The chance that there is a target which nodes can sense."""
         unseen = self._sensing.unseen
-        return 1 - math.prod(
+        return 1.0 - math.prod(
             1 - track.life.existence * (1 - unseen * track.cloud.summary.standing)
             for track in self.tracks
         )
