@@ -19,6 +19,7 @@ def _place(p: Particle, summary: Floats, nx: float, ny: float) -> tuple[bool, fl
     offset = nx * (p.x - summary[0]) + ny * (p.y - summary[1])
     variance = nx * nx * summary[4] + 2 * nx * ny * summary[5] + ny * ny * summary[6]
     member = offset * offset < 9 * variance and p.east * ny - p.north * nx > 0.9
+    member = member and not p.on_path  # its offset is the path's, and no accident of sampling
     return member, offset, p.east * nx + p.north * ny
 
 

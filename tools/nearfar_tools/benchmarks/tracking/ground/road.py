@@ -15,6 +15,7 @@ from nearfar.history.visits import Visit, find_visits
 from nearfar.nodes import Nodes
 from nearfar.offline import track
 from nearfar.reports import Bits
+from nearfar.tracking.tracker import Tracker
 from nearfar_sim.flaws import Coverage, Flaws, Weather
 from nearfar_tools.benchmarks.tracking.common import Effort, Result, present
 from nearfar_tools.benchmarks.tracking.ground.drawing import simplified
@@ -95,7 +96,8 @@ def emulated(slots: int, second: str | float | None = None, seed: int = 0) -> Ro
 
 
 def count(road: Road, targets: int = 1, smooth: bool = True, seed: int = 0) -> Count:
-    """`smooth` is as `track --visits` does it; otherwise it is as the daemon does."""
+    """`smooth` is as `track --visits` does it; otherwise it is as a daemon that has just begun."""
+    first = None if smooth else Tracker(road.nodes, speed=SPEED, ground=road.ground).learned()
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         tracks = track(
             road.bits,
@@ -105,6 +107,7 @@ def count(road: Road, targets: int = 1, smooth: bool = True, seed: int = 0) -> C
             ground=road.ground,
             smooth=smooth,
             seed=seed,
+            learned=first,
         )
     visits = find_visits(tracks, road.ground, smoothed=smooth)
     start_s, end_s, speed = road.passes.T
