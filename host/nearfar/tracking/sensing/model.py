@@ -149,6 +149,7 @@ class Sensing:
         """Forget the last epochs, but not what they taught."""
         self._polarity = PolarityCheck(self.field.nodes.xy)
         self._time_s, self._dt, self._watched_s = -math.inf, math.inf, 0.0
+        self._zeros: Flags | None = None
         self.signs.settle()
         for part in (self.coverage, self.clutter, self.trends):
             part.rewind()
@@ -199,6 +200,11 @@ class Sensing:
     def expect_moving(self, reading: Reading, moving: float) -> None:
         """Count the zeros of an epoch, before it is weighed, if it is likely to be a mover's."""
         if reading.calm_signs > 0.5:
+            if reading.sharp and 2 * reading.calm_zeros > reading.calm_signs:
+                # The same few signs among many zeros are faulty nodes, beside a target that stands.
+                zeros = self.table["sign"] == STEADY
+                moving *= self._zeros is not None and not np.array_equal(zeros, self._zeros)
+                self._zeros = zeros
             self.trends.count(moving)
             self.coverage.take_census()
             self.mood["adding"] = (

@@ -60,7 +60,7 @@ class Life:
         dt, log_ratio = (reading.dt if self.existence else 0.0), fit.log_ratio
         # A target beyond the site, going away, is no coin either; but it is owed no track.
         beyond = reading.log_all_farther > max(fit.log_sides - reading.power, 0.0)
-        receding = beyond and not reading.nones
+        receding = beyond and not reading.nones and 2 * reading.signs > reading.reports
         self.receding_s = max(self.receding_s + (dt if receding else -dt), 0.0)
         if receding:
             log_ratio = min(log_ratio, 0.0)
