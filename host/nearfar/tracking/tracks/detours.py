@@ -1,8 +1,10 @@
 """Keeping a track's rows on a way that crosses no wall.
 
-No particle crosses one, but a row is their mean, which can. Such a row stays on the side of the
-last, if it is only just across; and otherwise goes round by the shortest way, a corner an epoch.
+No particle crosses one, but a row is their mean, which can. Such a row goes round by the shortest
+way, a corner an epoch; but if that is long and it is only just across, it waits on its side.
 """
+
+import math
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from nearfar.tracks import Estimate
 
 _CLEARANCE_M = 0.1  # from the end of a wall
 _MOST_CORNERS = 64  # the nearest so many are tried
+_CUT_CORNER_M = 2.0  # a row that is across by a shorter detour has only cut a corner
 _PATIENCE_S = 1.5  # a row that is across for longer than this is believed
 _PLACES = np.arange(0.5, 48)
 # A spiral from the middle of a unit Gaussian out to one and a half standard deviations.
@@ -42,8 +45,10 @@ class Detours:
         if not crosses(last, mean, self._walls):
             self._last[row.track] = mean, row.time
             return row
-        place = self._beside(last, row) if row.time - clear_s < _PATIENCE_S else None
-        place = self._way_round(last, mean) if place is None else place
+        place, detour_m = self._way_round(last, mean)
+        if detour_m > _CUT_CORNER_M and row.time - clear_s < _PATIENCE_S:
+            beside = self._beside(last, row)
+            place = place if beside is None else beside
         self._last[row.track] = place, clear_s
         (x, y), (dx, dy) = place.tolist(), (place - mean).tolist()
         var_x, cov_xy, var_y = row.var_x + dx * dx, row.cov_xy + dx * dy, row.var_y + dy * dy
@@ -56,9 +61,9 @@ class Detours:
         places = places[~crosses(last, places, self._walls)]
         return places[0] if len(places) else None
 
-    def _way_round(self, last: Floats, goal: Floats) -> Floats:
-        """The farthest corner in view on the shortest way. With no way, the track was lost and
-        has been found at `goal`."""
+    def _way_round(self, last: Floats, goal: Floats) -> tuple[Floats, float]:
+        """The farthest corner in view on the shortest way, and how much longer that way is than a
+        straight one. With no way, the track was lost and has been found at `goal`."""
         by_way_m = np.hypot(*(self._corners - last).T) + np.hypot(*(self._corners - goal).T)
         places = np.vstack([last, goal, self._corners[np.argsort(by_way_m)[:_MOST_CORNERS]]])
         apart_m = np.linalg.norm(places[:, None] - places, axis=2)
@@ -67,7 +72,7 @@ class Detours:
         while ((shorter_m := (apart_m + left_m).min(axis=1)) < left_m).any():
             left_m = shorter_m
         if np.isinf(left_m[0]):
-            return goal
+            return goal, math.inf
         on_the_way = apart_m[0] + left_m < left_m[0] + 3 * _CLEARANCE_M
-        corner: Floats = places[np.where(on_the_way, left_m, np.inf).argmin()]
-        return corner
+        corner = places[np.where(on_the_way, left_m, np.inf).argmin()]
+        return corner, float(left_m[0]) - math.dist(last, goal)
