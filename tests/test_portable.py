@@ -11,9 +11,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from nearfar.daemon import ports
 from nearfar.daemon.claim import running_daemon
 from nearfar.daemon.doctor.examine import examine
+from nearfar.daemon.inputs import serial_ports
 from nearfar_node.framing import wrap
 from nearfar_sim.board.virtual import VirtualBoard
 from support.daemon import Board, RunningDaemon, small_site
@@ -103,7 +103,7 @@ def test_flash_and_monitor(micropython, tmp_path):
 
 @pytest.mark.parametrize("name", ["COM12", "com12", r"\\.\COM12", "COM*"])
 def test_com_ports_are_found_in_the_systems_list(tmp_path, monkeypatch, name):
-    plugged, open_port = [], ports.serial.serial_for_url
+    plugged, open_port = [], serial_ports.serial.serial_for_url
     site = small_site(
         tmp_path,
         listen={"udp": "127.0.0.1:0", "serial": [{"port": name}]},
@@ -119,8 +119,8 @@ def test_com_ports_are_found_in_the_systems_list(tmp_path, monkeypatch, name):
     def problems():
         return [finding.place for finding in examine(site.path) if finding.level == "problem"]
 
-    monkeypatch.setattr(ports, "comports", lambda: list(plugged))
-    monkeypatch.setattr(ports.serial, "serial_for_url", looped_back)
+    monkeypatch.setattr(serial_ports, "comports", lambda: list(plugged))
+    monkeypatch.setattr(serial_ports.serial, "serial_for_url", looped_back)
     assert problems() == [f"serial {name}"]
     with RunningDaemon(site) as daemon:
         wait_until(lambda: [link.error for link in daemon.links()] == [None, "not found"])

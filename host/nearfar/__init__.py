@@ -5,24 +5,34 @@ The names in `__all__` are the public API; docs/python.md shows them at work.
 
 from typing import TYPE_CHECKING
 
-from nearfar.lazy import importer
+from nearfar.core.lazy import importer
+from nearfar.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from nearfar.errors import InputError, InputWarning
+    from nearfar.core.errors import InputError, InputWarning
+    from nearfar.core.ground import Door, Ground, Pathway, Wall
+    from nearfar.core.nodes import Nodes
+    from nearfar.core.reports import (
+        CLOSER,
+        FARTHER,
+        NO_DATA,
+        NOTHING,
+        STEADY,
+        Bits,
+        Epoch,
+        Readings,
+    )
+    from nearfar.core.tracks import Estimate, Tracks, Truth
+    from nearfar.detection.trends import to_bits
     from nearfar.files import read_nodes, read_reports, read_tracks, read_truth, write_tracks
     from nearfar.geometry import FeasibleSet, hulls, indistinguishable, separating_slab
-    from nearfar.ground import Door, Ground, Pathway, Wall
     from nearfar.history.visits import Visit, find_visits
-    from nearfar.nodes import Nodes
-    from nearfar.offline import learn, track
-    from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Bits, Epoch, Readings
-    from nearfar.scoring import score
+    from nearfar.offline.recordings import learn, track
+    from nearfar.offline.scoring import score
     from nearfar.tracking.geometric import GeometricTracker
     from nearfar.tracking.motion.prior import GaussianMotion
     from nearfar.tracking.sensing.learned import Learned
     from nearfar.tracking.tracker import Tracker
-    from nearfar.tracks import Estimate, Tracks, Truth
-    from nearfar.trends import to_bits
     from nearfar.velocity import (
         LikelihoodVelocity,
         PPRVelocity,
@@ -35,24 +45,22 @@ if TYPE_CHECKING:
         to_samples,
     )
 
-__version__ = "0.1.0"
-
 _HOMES = {
-    "errors": "InputError InputWarning",
+    "core.errors": "InputError InputWarning",
     "files": "read_nodes read_reports read_tracks read_truth write_tracks",
     "geometry": "FeasibleSet hulls indistinguishable separating_slab",
-    "ground": "Door Ground Pathway Wall",
+    "core.ground": "Door Ground Pathway Wall",
     "history.visits": "Visit find_visits",
-    "nodes": "Nodes",
-    "offline": "learn track",
-    "reports": "CLOSER FARTHER NO_DATA NOTHING STEADY Bits Epoch Readings",
-    "scoring": "score",
+    "core.nodes": "Nodes",
+    "offline.recordings": "learn track",
+    "core.reports": "CLOSER FARTHER NO_DATA NOTHING STEADY Bits Epoch Readings",
+    "offline.scoring": "score",
     "tracking.geometric": "GeometricTracker",
     "tracking.motion.prior": "GaussianMotion",
     "tracking.sensing.learned": "Learned",
     "tracking.tracker": "Tracker",
-    "tracks": "Estimate Tracks Truth",
-    "trends": "to_bits",
+    "core.tracks": "Estimate Tracks Truth",
+    "detection.trends": "to_bits",
     "velocity": "LikelihoodVelocity PPRVelocity Staircase SVM3DVelocity SVMVelocity "
     "estimate_velocity find_legs find_targets to_samples",
 }

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from nearfar.lazy import importer
+from nearfar.core.lazy import importer
 
 if TYPE_CHECKING:
     from nearfar_sim.faults import Faults

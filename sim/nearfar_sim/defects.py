@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Sequence
 from typing import Literal
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_node.frame import Encoder, Key, Report, decode
 from nearfar_node.signs import CLOSER, FARTHER, NOTHING
 from nearfar_sim.faults import Faults

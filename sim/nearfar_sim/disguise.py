@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY
+from nearfar.core.arrays import Floats
+from nearfar.core.reports import CLOSER, FARTHER, NOTHING, STEADY
 from nearfar_sim.flaws import Weather
 from nearfar_sim.motion import Targets
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Literal, NamedTuple
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_node.frame import BODY_BYTES, Encoder, Key, Report, decode, node_number
 from nearfar_node.signs import CLOSER
 

@@ -14,10 +14,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
-from nearfar.reports import NEAR_UNKNOWN, Bits
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NEAR_UNKNOWN, Bits
 from nearfar_node.frame import Report, decode, node_number
 from nearfar_node.node import MAX_PERIOD_MS, MIN_PERIOD_MS
 from nearfar_node.ticks import TICKS_MASK

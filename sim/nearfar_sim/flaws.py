@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Area, Codes, Flags, Floats
-from nearfar.errors import InputError
-from nearfar.ground import Ground, crosses
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area, Codes, Flags, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Ground, crosses
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import CLOSER, FARTHER, NOTHING, STEADY
 from nearfar.planning.paths import roomy
-from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY
 
 _NODES_A_BUSH = 2
 _GUSTS = 2048  # at each bush, after which they repeat

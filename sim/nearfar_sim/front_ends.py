@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputWarning
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
 from nearfar.planning.paths import roomy
 from nearfar.planning.sensing import profile_of, trend_window_s
 from nearfar_node.detectors import BLOCK_MS

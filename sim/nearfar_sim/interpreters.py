@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import nearfar_node
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_sim import fed_node
 
 MAX_PROCESSES = 128

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 
 LAYOUTS = ("beams", "round", "room", "random")
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar.planning.paths import roomy
 from nearfar.planning.sensing import NOISE_DB, NOISE_OVER_S, trend_window_s
 from nearfar_sim.motion import Targets

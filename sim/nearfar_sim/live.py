@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
-from nearfar.addresses import Address
-from nearfar.errors import InputError, InputWarning
-from nearfar.ingest.replay import EMULATED_BOOT
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.ingest.repeats import EMULATED_BOOT
+from nearfar.network.addresses import Address
 from nearfar_node.frame import first_boot
 from nearfar_sim.faults import Kind, Packet
 from nearfar_sim.field import Field

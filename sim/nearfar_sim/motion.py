@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Area, Floats, Indices
-from nearfar.errors import InputError
-from nearfar.ground import Ground
+from nearfar.core.arrays import Area, Floats, Indices
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Ground
+from nearfar.core.tracks import Truth
 from nearfar.planning.paths import STOP_CHANCE, Path, follow, random_waypoints, roomy
-from nearfar.tracks import Truth
 from nearfar_sim.visitors import Habits, Visitors
 
 WALKING_SPEED = 1.4  # m/s

@@ -12,7 +12,7 @@ import random
 import select
 from pathlib import Path
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_node.frame import Report, decode
 from nearfar_node.framing import wrap
 from nearfar_node.signs import NOTHING

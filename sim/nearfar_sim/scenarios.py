@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nearfar.arrays import Codes, Floats, Seed
-from nearfar.nodes import Nodes
-from nearfar.reports import NEAR_UNKNOWN, NOTHING, Bits
-from nearfar.tracks import Truth
+from nearfar.core.arrays import Codes, Floats, Seed
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NEAR_UNKNOWN, NOTHING, Bits
+from nearfar.core.tracks import Truth
 
 _SIDE_M = 300.0
 _VISIT_EPOCHS = 240

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nearfar.errors import InputWarning
-from nearfar.nodes import Nodes
-from nearfar.offline import track
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING, Bits
+from nearfar.offline.recordings import track
 from nearfar.planning.brief import Brief
-from nearfar.reports import NOTHING, Bits
 from nearfar_sim.flaws import Coverage, Flaws, Weather
 from nearfar_sim.motion import Targets
 from nearfar_sim.visitors import Habits

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
-from nearfar.errors import InputError
-from nearfar.ground import Ground
+from nearfar.core.arrays import Area, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Ground
 from nearfar.planning.paths import Path, timed, unit
 from nearfar.planning.routes import Manner, Routes
 from nearfar_sim.waypoints import Waypoints

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
+from nearfar.core.arrays import Area, Floats
 from nearfar.planning.paths import roomy
 
 if TYPE_CHECKING:

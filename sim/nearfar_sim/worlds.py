@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nearfar.arrays import Floats, Indices
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
-from nearfar.reports import NEAR_UNKNOWN
-from nearfar.tracks import Truth
+from nearfar.core.arrays import Floats, Indices
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NEAR_UNKNOWN
+from nearfar.core.tracks import Truth
 from nearfar_sim import layouts
 from nearfar_sim.flaws import Coverage, Flaws, Weather
 from nearfar_sim.motion import States, Targets

@@ -1,6 +1,6 @@
 """The field of `nearfar demo`: a yard with a garden, a shed and a gate, and who comes there."""
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 from nearfar_sim.layouts import askew_grid
 from nearfar_sim.motion import Targets
 from nearfar_sim.visitors import Habits

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_sim.board.pico import UF2_VARIABLE, check_parts
 
 

@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_node.frame import Encoder, Key, decode
 from nearfar_sim.faults import LATENCY_S, Faults, Network
 

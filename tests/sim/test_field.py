@@ -4,10 +4,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError, InputWarning
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import CLOSER, FARTHER, NEAR_UNKNOWN, NOTHING
 from nearfar.planning.sensing import PROFILES
-from nearfar.reports import CLOSER, FARTHER, NEAR_UNKNOWN, NOTHING
 from nearfar_node.frame import Key, Report, decode, node_number
 from nearfar_sim.faults import LATENCY_S, Faults
 from nearfar_sim.field import Field

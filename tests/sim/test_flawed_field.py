@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nearfar import NOTHING, Door, Ground, Nodes, Pathway, Wall
-from nearfar.ground import crosses, nearest
+from nearfar.core.ground import crosses, nearest
 from nearfar.planning.brief import Brief
 from nearfar_node.frame import Key
 from nearfar_sim import Field, Flaws, Targets, trial

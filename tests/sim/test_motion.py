@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.planning.paths import roomy
 from nearfar_sim.motion import Targets
 

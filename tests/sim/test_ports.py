@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar_node.frame import decode, node_number
 from nearfar_node.framing import Deframer
 from nearfar_sim.faults import Faults

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError
-from nearfar.reports import CLOSER, FARTHER, NEAR_UNKNOWN, NOTHING
+from nearfar.core.errors import InputError
+from nearfar.core.reports import CLOSER, FARTHER, NEAR_UNKNOWN, NOTHING
 from nearfar_sim.signals import (
     EMULATED_KINDS,
     Conditions,

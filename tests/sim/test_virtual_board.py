@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 import serial
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_sim.board import interpreter
 from nearfar_sim.board.virtual import VirtualBoard
 from nearfar_tools.boards.ports import Port

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 import tomli_w
 from pydantic import Field
 
-from nearfar.addresses import parse_address
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
+from nearfar.network.addresses import parse_address
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.create import create_site
 from nearfar.site.document import Document

@@ -15,8 +15,8 @@ import threading
 import time
 import tty
 
+from nearfar.core.nodes import Nodes
 from nearfar.daemon.service import Daemon
-from nearfar.nodes import Nodes
 from nearfar.site.create import create_site
 from nearfar_node.frame import Encoder, Key, node_number
 from support.waiting import wait_until

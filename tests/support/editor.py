@@ -4,7 +4,7 @@ import http.client
 import json
 from contextlib import closing
 
-from nearfar.addresses import Address
+from nearfar.network.addresses import Address
 from nearfar_tools.editor.server import Editor
 from support.daemon import OnThread
 

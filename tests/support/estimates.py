@@ -1,6 +1,6 @@
 """Estimates written by hand."""
 
-from nearfar.tracks import Estimate
+from nearfar.core.tracks import Estimate
 
 
 def at(time, x, y, *, track=1, spread=0.2, vx=0.0, vy=0.0, state="confirmed"):

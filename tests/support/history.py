@@ -5,9 +5,9 @@ from contextlib import closing
 
 import numpy as np
 
+from nearfar.core.tracks import Estimate
 from nearfar.history.chronicle import Chronicle
 from nearfar.store.writer import StoreWriter
-from nearfar.tracks import Estimate
 
 STREET = {"name": "street", "points": [(-40, 5), (60, 5)], "width": 4}
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 from nearfar.store.writer import StoreWriter
 from nearfar.tracking.sensing.learned import NodeLearned
 from nearfar.tracking.sensing.polar import BEARINGS, LOG_MIDDLES

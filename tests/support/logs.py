@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 
 NAMES = ["gate", "bins", "shed", "pond", "oak", "back door", "door", "Küche"]
 NODES = Nodes([(0, 0), (7, -1), (14, 0), (15, 5), (14, 10), (7, 11), (0, 10), (-1, 5)], NAMES)

@@ -12,12 +12,12 @@ import subprocess
 import uuid
 from contextlib import contextmanager
 
-from nearfar.mqtt import Connection
+from nearfar.network.mqtt import Connection
 from support.waiting import wait_until
 
 
 class Heard(list):
-    """The `nearfar.mqtt.Message`s so far."""
+    """The `nearfar.network.mqtt.Message`s so far."""
 
     def wait_for(self, matches):
         return wait_until(lambda: next(filter(matches, list(self)), None))
@@ -61,7 +61,7 @@ class Mosquitto:
 
     @contextmanager
     def client(self):
-        """A connected `nearfar.mqtt.Connection`."""
+        """A connected `nearfar.network.mqtt.Connection`."""
         connection = Connection(self.address)
         connection.start()
         try:

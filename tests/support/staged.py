@@ -14,12 +14,14 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from nearfar.addresses import Address
-from nearfar.daemon.interface import FrameCounts, Link, NodeState, Snapshot, Status, StoreState
+from nearfar.core.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Bits, Epoch
 from nearfar.daemon.queues import Broadcast
-from nearfar.mqtt import Connection, site_topic
-from nearfar.outputs.service import Outputs
-from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Bits, Epoch
+from nearfar.live.status import FrameCounts, Link, NodeState, Status
+from nearfar.live.view import Snapshot
+from nearfar.network.addresses import Address
+from nearfar.network.mqtt import Connection, site_topic
+from nearfar.outputs.follower import Outputs
+from nearfar.store.records import StoreState
 from nearfar.web.server import WebServer
 from support.daemon import OnThread
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nearfar.nodes import Nodes
-from nearfar.reports import Epoch
-from nearfar.scoring import score
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Epoch
+from nearfar.core.tracks import Tracks
+from nearfar.offline.scoring import score
 from nearfar.tracking.tracker import Tracker
-from nearfar.tracks import Tracks
 from nearfar_sim.scenarios import observe
 
 

@@ -6,7 +6,7 @@ import time
 
 import tomli_w
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.create import create_site
 from nearfar.site.load import load_site

@@ -6,7 +6,7 @@ import pytest
 import serial
 from serial.tools.list_ports_common import ListPortInfo
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_tools.boards import BoardError, ports
 from nearfar_tools.boards.remote import Remote
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import nearfar
 from nearfar import __version__
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.site.load import load_site
 from nearfar_tools.cli import make_app
 from nearfar_tools.options import parse_settings

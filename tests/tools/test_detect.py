@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import FARTHER
 from nearfar.files import read_bits
-from nearfar.nodes import Nodes
-from nearfar.reports import FARTHER
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 
-from nearfar.detection import SAMPLED_KINDS
+from nearfar.detection.sound import SAMPLED_KINDS
 from nearfar_sim.signals import Conditions
 from nearfar_tools.benchmarks.detectors import emulated, recorded
 from nearfar_tools.benchmarks.detectors.cost import cost

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.files import read_bits, read_nodes, read_truth
 from nearfar_sim import scenarios, trial, visits
 from nearfar_sim.faults import Faults

@@ -5,7 +5,7 @@ import warnings
 
 import pytest
 
-from nearfar.errors import InputWarning
+from nearfar.core.errors import InputWarning
 from nearfar_node.frame import Encoder, Key
 from nearfar_node.framing import wrap
 from nearfar_tools.boards import BoardError

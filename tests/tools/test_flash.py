@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar_node.boots import BOOT_FILES, pack_boot
 from nearfar_node.frame import first_boot

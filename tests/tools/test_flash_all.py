@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar.site.create import create_site
 from nearfar.site.load import load_site
 from nearfar_sim.board.virtual import VirtualBoard

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nearfar import Tracks
-from nearfar.ground import nearest
+from nearfar.core.ground import nearest
 from nearfar_tools.benchmarks.tracking.ground import road, streets
 from support.history import passing
 

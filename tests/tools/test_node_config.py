@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar_node.config import load_config
 from nearfar_node.frame import node_number

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_sim.board.virtual import VirtualBoard
 from nearfar_tools.boards import BoardError, ports, runtime
 from nearfar_tools.boards.remote import Remote

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_tools.jobs.systemd import write_unit
 from support.daemon import small_site
 

@@ -3,9 +3,9 @@
 import pytest
 
 import nearfar
-from nearfar import offline
 from nearfar.files import write_bits, write_nodes
-from nearfar.pipeline import Pipeline
+from nearfar.live.pipeline import Pipeline
+from nearfar.offline import recordings
 from nearfar.site.create import create_site
 from nearfar_tools.commands.track import track
 from support.learning import feed, posed, store, yard
@@ -29,14 +29,14 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def lessons(monkeypatch):
     """Counts the times that a recording is learned, in one round each."""
-    calls, learn = [], offline._Recording.learn
+    calls, learn = [], recordings._Recording.learn
 
     def counted(recording, *arguments):
         calls.append(recording)
         recording.rounds = 1
         return learn(recording, *arguments)
 
-    monkeypatch.setattr(offline._Recording, "learn", counted)
+    monkeypatch.setattr(recordings._Recording, "learn", counted)
     return calls
 
 
@@ -76,13 +76,13 @@ def test_a_store_gives_what_it_learned_and_takes_another_start(folder, tmp_path)
 
 def test_stand_s_comes_from_the_flag_or_else_from_the_site(folder, tmp_path, monkeypatch):
     site = create_site(tmp_path / "site", yard().nodes, tracking={"stand_s": 20})
-    given, make_tracker = [], offline.make_tracker
+    given, make_tracker = [], recordings.make_tracker
 
     def spy(*arguments, **options):
         given.append(options["stand_s"])
         return make_tracker(*arguments, **options)
 
-    monkeypatch.setattr(offline, "make_tracker", spy)
+    monkeypatch.setattr(recordings, "make_tracker", spy)
     for stand_s in (None, 7):
         flags = {"learned": folder / "own.npz", "output": tmp_path / "track.csv"}
         track(folder / "bits.csv", site.path, 1.2, stand_s=stand_s, **flags)

@@ -10,8 +10,8 @@ from contextlib import ExitStack, closing
 import pytest
 from typer.testing import CliRunner
 
-from nearfar.addresses import parse_address
 from nearfar.daemon.doctor.examine import examine
+from nearfar.network.addresses import parse_address
 from nearfar_node.frame import Key, Report, decode
 from nearfar_node.updates import sealing
 from nearfar_tools.boards.builds import check_builds

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar.files import write_bits, write_nodes
-from nearfar.nodes import Nodes
 from nearfar_sim.scenarios import line, observe
 from nearfar_tools.cli import make_app
 

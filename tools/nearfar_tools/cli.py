@@ -17,7 +17,7 @@ from typing import Annotated, Any
 import typer
 
 from nearfar import __version__
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
 from nearfar_tools import commands
 
 # As a user meets them: try it, set up a field, run it, work on files, measure.

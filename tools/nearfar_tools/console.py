@@ -35,7 +35,7 @@ def open_output(path: Path | None) -> Iterator[TextIO]:
         yield sys.stdout
         sys.stdout.flush()
         return
-    from nearfar.files.output import atomic_file
+    from nearfar.core.atomic import atomic_file
 
     with atomic_file(Path(path)) as stream:
         yield stream

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_tools.options import not_negative
 
 Columns = Annotated[

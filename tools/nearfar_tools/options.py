@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypeVar
 
 from typer import Argument, BadParameter, Option
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_tools.plots.saving import picture_format
 
 _Number = TypeVar("_Number", bound=float | None)

@@ -11,8 +11,8 @@ from typing import Any
 
 import filelock
 
-from nearfar.errors import InputError
-from nearfar.ingest.replay import Marks
+from nearfar.core.errors import InputError
+from nearfar.ingest.repeats import Marks
 
 _MAGIC = b"nearfar marks "
 _HEADER = _MAGIC + b"1\n"

@@ -10,17 +10,17 @@ from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from typing import Self
 
-from nearfar.addresses import parse_address
-from nearfar.daemon.broker import MAX_MESSAGE_BYTES, frames_topic, sign_topic
+from nearfar.core.errors import InputError
 from nearfar.daemon.health import link_problems
-from nearfar.daemon.interface import Link
+from nearfar.daemon.inputs.broker import MAX_MESSAGE_BYTES, frames_topic, sign_topic
+from nearfar.daemon.inputs.serial_ports import Packets, SerialPorts, check_port
+from nearfar.daemon.inputs.udp import Datagrams, UdpListener
 from nearfar.daemon.journal import Journal
-from nearfar.daemon.ports import Packets, SerialPorts, check_port
-from nearfar.daemon.udp import Datagrams, UdpListener
-from nearfar.errors import InputError
 from nearfar.files.signs import SIGN_TEXT
-from nearfar.ingest.text import read_line
-from nearfar.mqtt import Connection, site_topic, topic_level
+from nearfar.ingest.text_lines import read_line
+from nearfar.live.status import Link
+from nearfar.network.addresses import parse_address
+from nearfar.network.mqtt import Connection, site_topic, topic_level
 from nearfar.site.daemon_settings import MqttSettings, SerialSettings
 from nearfar_node.frame import SIGNED_BYTES, FrameError, decode
 from nearfar_node.framing import wrap

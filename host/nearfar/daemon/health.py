@@ -1,8 +1,8 @@
-"""The pipeline's counters as the records of `interface`."""
+"""The pipeline's counters as the records of `live.status`."""
 
-from nearfar.daemon.interface import FrameCounts, Learning, Link, NodeState, Problem, UnknownNode
 from nearfar.ingest.senders import Sender
-from nearfar.pipeline import Pipeline
+from nearfar.live.pipeline import Pipeline
+from nearfar.live.status import FrameCounts, Learning, Link, NodeState, Problem, UnknownNode
 from nearfar.tracking.interface import NodeTrust
 
 _LINK_FIXES = {

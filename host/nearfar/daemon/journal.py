@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from nearfar.daemon.interface import Problem
 from nearfar.ingest.gate import Gate
+from nearfar.live.status import Problem
 
 MAX_LINES_A_MINUTE = 120
 ANSWER = {"answer": True}  # as `extra`: someone has asked, so the line is never held back

@@ -13,9 +13,9 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from nearfar.core.errors import InputError
 from nearfar.daemon.claim import SiteLock, running_daemon
-from nearfar.daemon.interface import Problem
-from nearfar.errors import InputError
+from nearfar.live.status import Problem
 from nearfar.site.load import Site
 
 _LOOK_S = 0.5

@@ -15,28 +15,29 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from nearfar import __version__
-from nearfar.addresses import parse_address
+from nearfar.core.errors import InputError
+from nearfar.core.reports import NEAR_UNKNOWN, NO_DATA, Bits, Epoch
+from nearfar.core.tracks import Estimate
+from nearfar.core.version import __version__
 from nearfar.daemon import health
 from nearfar.daemon.claim import MarksFile, SiteLock
-from nearfar.daemon.inputs import Inputs, check_inputs
-from nearfar.daemon.interface import FieldState, NodeState, Problem, Snapshot, Status
+from nearfar.daemon.inputs.receiving import Inputs, check_inputs
 from nearfar.daemon.journal import ANSWER, Journal
-from nearfar.daemon.memory import Memory
 from nearfar.daemon.queues import Broadcast
 from nearfar.daemon.reloading import answer_requests
+from nearfar.daemon.remembering import Memory
 from nearfar.daemon.startup import needs_restart, resume, warm_up
-from nearfar.daemon.timeline import STEP_S, steady_s
-from nearfar.errors import InputError
-from nearfar.fusion import Update
-from nearfar.mqtt import Connection
-from nearfar.outputs.service import Outputs
-from nearfar.reports import NEAR_UNKNOWN, NO_DATA, Bits, Epoch
+from nearfar.daemon.steady_time import STEP_S, steady_s
+from nearfar.fusion.stepping import Update
+from nearfar.live.status import FieldState, NodeState, Problem, Status
+from nearfar.live.view import Snapshot
+from nearfar.network.addresses import parse_address
+from nearfar.network.mqtt import Connection
+from nearfar.outputs.follower import Outputs
 from nearfar.site.load import Site, load_site
 from nearfar.store.reader import StoreReader
 from nearfar.store.recorder import Recorder
 from nearfar.tracking.sensing.learned import Learned
-from nearfar.tracks import Estimate
 from nearfar.web.scene import TruthAt
 from nearfar.web.server import WebServer
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from nearfar.daemon.interface import Problem
-from nearfar.daemon.memory import Memory
-from nearfar.daemon.timeline import Timeline
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.daemon.remembering import Memory
+from nearfar.daemon.steady_time import Timeline
 from nearfar.history.chronicle import Chronicle
-from nearfar.ingest.replay import Marks
+from nearfar.ingest.repeats import Marks
 from nearfar.ingest.senders import mark_label
-from nearfar.pipeline import Pipeline
+from nearfar.live.pipeline import Pipeline
+from nearfar.live.status import Problem
 from nearfar.site.load import Site
 from nearfar.store.history import HistoryReader
 from nearfar.store.reader import StoreUnavailable

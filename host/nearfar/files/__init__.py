@@ -1,7 +1,7 @@
 """Nodes, bits, readings, truth and track files, read as people save them. See docs/files.md.
 
 bytes -> `text` -> `table` (`header`, `naming`, `blocks`, `capture`) -> `cells`, `times`, `signs`
-      -> `layouts`, `wide`, `entities` -> `log` (`timeline`, `values`, `changes`, `fixes`)
+      -> `layouts`, `wide`, `entities` -> `log` (`clock_faults`, `values`, `changes`, `fixes`)
       -> `reports`, `truth`, `tracks`; and `nodes`, also from a map's `shapes`
 """
 

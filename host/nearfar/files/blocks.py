@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Indices
-from nearfar.errors import InputError
+from nearfar.core.arrays import Indices
+from nearfar.core.errors import InputError
 
 MAX_LINE_CHARACTERS = 500_000
 _BLOCK_CHARACTERS = 1 << 18

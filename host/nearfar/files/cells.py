@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
 from nearfar.files.header import Units, plain_unit
 
 MAX_NAME_CHARACTERS = 100

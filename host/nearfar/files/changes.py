@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
+from nearfar.core.reports import NO_DATA, NOTHING
 from nearfar.files.log import Log
-from nearfar.reports import NO_DATA, NOTHING
 
 _PERIODS_S = (0.5, 0.25, 0.1)
 # After the last change at any node, signs are held for this many periods: so a long wait is free.

@@ -1,7 +1,7 @@
 """Every column of every file, with the other names that people give it."""
 
+from nearfar.core.reports import ReadingKind
 from nearfar.files.header import ANGLE, AREA, DURATION, LENGTH, LEVEL_DB, POWER_DBM, SPEED, Column
-from nearfar.reports import ReadingKind
 
 TIME = Column(
     "time",

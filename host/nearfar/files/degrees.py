@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.files.cells import CellError, each_distinct, plain, quoted
 from nearfar.files.columns import LAT
 from nearfar.files.header import Column

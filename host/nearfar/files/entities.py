@@ -13,8 +13,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.reports import ReadingKind
 from nearfar.files.cells import MISSING, CellError, Labels, plain, quoted, unit_in_cell
 from nearfar.files.columns import NODE, READINGS, SIGN, UNIT, VALUE
 from nearfar.files.header import plain_unit
@@ -23,7 +24,6 @@ from nearfar.files.log_table import LogTable, kind_by_units
 from nearfar.files.names import NodeNames
 from nearfar.files.signs import SignColumn, is_sign_word
 from nearfar.files.table import Table
-from nearfar.reports import ReadingKind
 
 Kind = ReadingKind | Literal["sign"]
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nearfar.arrays import Flags, Floats
+from nearfar.core.arrays import Flags, Floats
 from nearfar.files.log import Log, apart
 
 _POSSIBLE_M_S = 15.0  # or five times the target's own fast pace

@@ -9,12 +9,12 @@ from functools import partial
 from typing import NamedTuple, TextIO
 from xml.sax.saxutils import escape
 
-from nearfar import __version__
+from nearfar.core.geography import Origin
+from nearfar.core.reports import NEAR_UNKNOWN, NOTHING
+from nearfar.core.tracks import Estimate
+from nearfar.core.version import __version__
 from nearfar.files.signs import SIGN_TEXT
 from nearfar.files.tracks import with_lat_lon
-from nearfar.geography import Origin
-from nearfar.reports import NEAR_UNKNOWN, NOTHING
-from nearfar.tracks import Estimate
 
 _GPX_START = (
     '<?xml version="1.0" encoding="UTF-8"?>\n'

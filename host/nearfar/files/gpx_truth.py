@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.files.cells import CellError
 from nearfar.files.log import Log
 from nearfar.files.markup import Element, elements

@@ -5,7 +5,8 @@ import warnings
 
 import numpy as np
 
-from nearfar.errors import InputWarning
+from nearfar.core.errors import InputWarning
+from nearfar.core.reports import ReadingKind
 from nearfar.files.cells import each_distinct, unit_in_cell
 from nearfar.files.columns import ENTITY, NEAR, NODE, READINGS, SIGN, TIME, UNIT, VALUE, WINDOW
 from nearfar.files.entities import Kind, looks_like_an_entity, read_entities
@@ -16,7 +17,6 @@ from nearfar.files.signs import SignColumn, flag_in_cell
 from nearfar.files.table import Table
 from nearfar.files.tags import tag_column
 from nearfar.files.wide import read_wide
-from nearfar.reports import ReadingKind
 
 MAX_WINDOW_S = 600
 

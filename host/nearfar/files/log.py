@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nearfar.arrays import Flags, Floats, Indices
-from nearfar.errors import InputWarning
-from nearfar.reports import rows_by_series
+from nearfar.core.arrays import Flags, Floats, Indices
+from nearfar.core.errors import InputWarning
+from nearfar.core.reports import rows_by_series
 
 
 @dataclass

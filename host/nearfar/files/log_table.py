@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nearfar.core.reports import ReadingKind
 from nearfar.files.capture import Convert
 from nearfar.files.cells import Labels, unit_in_cell
 from nearfar.files.columns import NEAR, READINGS, TIME, WINDOW
@@ -13,7 +14,6 @@ from nearfar.files.names import NodeNames
 from nearfar.files.table import Table
 from nearfar.files.tags import take_tags
 from nearfar.files.times import TimeColumn
-from nearfar.reports import ReadingKind
 
 Wanted = dict[Any, tuple[int, Convert]]
 Values = dict[Any, np.ndarray]

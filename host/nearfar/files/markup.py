@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 
 _MAX_DEPTH = 100
 _FEED_CHARACTERS = 1 << 16

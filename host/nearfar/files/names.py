@@ -3,9 +3,9 @@
 import re
 import unicodedata
 
-from nearfar.arrays import Indices
+from nearfar.core.arrays import Indices
+from nearfar.core.nodes import MAX_NODES, Nodes
 from nearfar.files.cells import CellError, closest, each_distinct, parse_name, quoted
-from nearfar.nodes import MAX_NODES, Nodes
 
 
 def _loose(name: str) -> str:

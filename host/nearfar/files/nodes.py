@@ -7,8 +7,10 @@ from typing import TextIO
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.geography import Origin, centre, find_origin, to_lat_lon, to_xy
+from nearfar.core.nodes import MAX_NODES, Nodes
 from nearfar.files.capture import Convert
 from nearfar.files.cells import (
     CellError,
@@ -23,7 +25,6 @@ from nearfar.files.cells import (
 from nearfar.files.columns import FACING, FOV, LAT, LON, NEAR_RADIUS, NODE, PLACE, RANGE, X, Y
 from nearfar.files.degrees import degrees, has_degree_marks, is_wkt, places
 from nearfar.files.header import matches
-from nearfar.files.output import decimal, write_rows
 from nearfar.files.places import (
     Place,
     check_degrees,
@@ -35,8 +36,7 @@ from nearfar.files.places import (
 from nearfar.files.shapes import Shape, read_map_text, shapes_in
 from nearfar.files.table import Table
 from nearfar.files.text import MEGABYTE, Source, describe
-from nearfar.geography import Origin, centre, find_origin, to_lat_lon, to_xy
-from nearfar.nodes import MAX_NODES, Nodes
+from nearfar.files.writing import decimal, write_rows
 
 MAX_BYTES = 10 * MEGABYTE
 OPTIONAL_COLUMNS = {RANGE: math.inf, NEAR_RADIUS: math.nan, FACING: math.nan, FOV: 360.0}

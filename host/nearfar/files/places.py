@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
-from nearfar.errors import InputError, InputWarning
-from nearfar.geography import Origin, to_xy
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area, Floats
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.geography import Origin, to_xy
+from nearfar.core.nodes import Nodes
 
 Place = Callable[[int], str]  # for messages: where the row with this index was written
 

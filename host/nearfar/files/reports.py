@@ -6,10 +6,13 @@ from typing import TextIO, TypedDict, Unpack
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NEAR_UNKNOWN, NO_DATA, Bits, Readings
 from nearfar.files.cells import escape_name
 from nearfar.files.changes import hold_signs, logs_only_changes
+from nearfar.files.clock_faults import mend_node_clocks, mend_times
 from nearfar.files.columns import (
     DATE,
     ENTITY,
@@ -28,15 +31,12 @@ from nearfar.files.log import Log
 from nearfar.files.log_table import LogTable
 from nearfar.files.names import NodeNames
 from nearfar.files.naming import Naming
-from nearfar.files.output import decimal, write_rows
 from nearfar.files.signs import NEAR_TEXT, SIGN_TEXT
 from nearfar.files.table import Table
 from nearfar.files.tags import choose_tag
 from nearfar.files.text import Source
-from nearfar.files.timeline import mend_node_clocks, mend_times
 from nearfar.files.values import doubts, leave_out_false_readings
-from nearfar.nodes import Nodes
-from nearfar.reports import NEAR_UNKNOWN, NO_DATA, Bits, Readings
+from nearfar.files.writing import decimal, write_rows
 
 BITS_HEADER = ("time", "node", "sign", "near", "window")
 _COLUMNS = (TIME, NODE, SIGN, NEAR, *READINGS.values(), TAG, ENTITY, VALUE, UNIT, WINDOW, DATE)

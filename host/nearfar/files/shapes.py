@@ -11,15 +11,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
+from nearfar.core.geography import Origin
 from nearfar.files.cells import quoted
 from nearfar.files.columns import NODE
 from nearfar.files.header import matches
 from nearfar.files.markup import Element, elements
 from nearfar.files.places import check_degrees, project
 from nearfar.files.text import MEGABYTE, Source, decode, describe, read_at_most, read_bytes
-from nearfar.geography import Origin
 
 MAX_BYTES = 10 * MEGABYTE
 ShapeKind = Literal["point", "line", "polygon"]

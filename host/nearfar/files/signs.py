@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from nearfar.arrays import Codes
-from nearfar.errors import InputError
+from nearfar.core.arrays import Codes
+from nearfar.core.errors import InputError
+from nearfar.core.reports import CLOSER, FARTHER, NEAR_UNKNOWN, NO_DATA, NOTHING, STEADY
 from nearfar.files.cells import MISSING, CellError, each_distinct, plain, quoted
-from nearfar.reports import CLOSER, FARTHER, NEAR_UNKNOWN, NO_DATA, NOTHING, STEADY
 
 SIGN_TEXT = {CLOSER: "1", FARTHER: "-1", STEADY: "0", NOTHING: "none"}
 NEAR_TEXT = {1: "1", 0: "0", NEAR_UNKNOWN: ""}

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from nearfar.arrays import Flags, Indices
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.arrays import Flags, Indices
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.files.blocks import Block, Cutter, line_end
 from nearfar.files.capture import STAMP, Convert, ends_mid_line, is_stamped, status_lines
 from nearfar.files.cells import CellError, NumberStyle, closest, quoted

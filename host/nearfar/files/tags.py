@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.files.cells import MISSING, CellError, Labels, check_name, parse_name, plain, quoted
 from nearfar.files.columns import TAG, WEAK_TAG
 from nearfar.files.log import Log

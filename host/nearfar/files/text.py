@@ -13,7 +13,7 @@ import warnings
 import zlib
 from typing import IO
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
 
 Source = str | os.PathLike[str]  # "-" is standard input
 

@@ -7,14 +7,14 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputWarning
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputWarning
 from nearfar.files.capture import Convert
 from nearfar.files.cells import CellError, NumberStyle, each_distinct, plain, quoted, unit_in_cell
+from nearfar.files.clock_faults import Clock
 from nearfar.files.columns import DATE, TIME
 from nearfar.files.header import DURATION
 from nearfar.files.table import Table
-from nearfar.files.timeline import Clock
 
 _DAY_S = 86_400
 _LAST_UNIX_S = 1e11  # the year 5138 in seconds, and 1973 in milliseconds

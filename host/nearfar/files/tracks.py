@@ -7,7 +7,9 @@ from typing import TextIO, get_args
 
 import numpy as np
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
+from nearfar.core.geography import Origin, find_origin, to_lat_lon
+from nearfar.core.tracks import Estimate, Tracks, TrackState, Truth
 from nearfar.files.cells import (
     CellError,
     Labels,
@@ -17,6 +19,7 @@ from nearfar.files.cells import (
     plain,
     quoted,
 )
+from nearfar.files.clock_faults import leave_out_strays
 from nearfar.files.columns import (
     COV_XY,
     LAT,
@@ -33,14 +36,11 @@ from nearfar.files.columns import (
     Y,
 )
 from nearfar.files.log import Log
-from nearfar.files.output import decimal, write_rows
 from nearfar.files.places import MAX_COORDINATE_M
 from nearfar.files.table import Table
 from nearfar.files.text import Source
-from nearfar.files.timeline import leave_out_strays
 from nearfar.files.times import TimeColumn
-from nearfar.geography import Origin, find_origin, to_lat_lon
-from nearfar.tracks import Estimate, Tracks, TrackState, Truth
+from nearfar.files.writing import decimal, write_rows
 
 _OPTIONAL = (VX, VY, VAR_X, COV_XY, VAR_Y)
 _PROJECT_ROWS = 1000

@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.geography import Origin
+from nearfar.core.tracks import Truth
 from nearfar.files import gpx_truth
+from nearfar.files.clock_faults import mend_times
 from nearfar.files.columns import DATE, ID, LAT, LON, PLACE, TAG, TIME, TRACK, X, Y
 from nearfar.files.degrees import degrees, is_wkt, places
 from nearfar.files.fixes import leave_out_impossible_fixes
@@ -16,11 +19,8 @@ from nearfar.files.shapes import map_format
 from nearfar.files.table import MAX_BYTES, Table
 from nearfar.files.tags import find_tag
 from nearfar.files.text import Source, describe, read_text
-from nearfar.files.timeline import mend_times
 from nearfar.files.times import TimeColumn
 from nearfar.files.tracks import TrackLabels, check_size, track_numbers
-from nearfar.geography import Origin
-from nearfar.tracks import Truth
 
 
 def read_truth(

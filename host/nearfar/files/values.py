@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nearfar.arrays import Flags, Floats, Indices
-from nearfar.errors import InputError
+from nearfar.core.arrays import Flags, Floats, Indices
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import ReadingKind
+from nearfar.files.clock_faults import takes_turns
 from nearfar.files.header import LENGTH
 from nearfar.files.log import Log
-from nearfar.files.timeline import takes_turns
-from nearfar.nodes import Nodes
-from nearfar.reports import ReadingKind
 
 _WEAKEST_DBM = -150  # under any receiver's reach
 _ROUND_FLOOR_DBM = -99  # a pile from here down is "not heard"

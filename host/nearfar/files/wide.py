@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.reports import NO_DATA, ReadingKind
 from nearfar.files.cells import CellError, quoted
 from nearfar.files.columns import DATE, READINGS, TIME
 from nearfar.files.entities import Kind, kind_in, scale_in
@@ -17,7 +18,6 @@ from nearfar.files.log_table import BY_UNIT, LogTable, kind_by_units
 from nearfar.files.names import NodeNames
 from nearfar.files.signs import BLANK, SignColumn
 from nearfar.files.tags import tag_column
-from nearfar.reports import NO_DATA, ReadingKind
 
 _HINT = "; for readings, put the unit in each heading, like 'gate (m)' or 'gate (dBm)'"
 

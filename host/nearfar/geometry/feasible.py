@@ -7,8 +7,8 @@ hulls and widens along their inner tangents.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Area, Flags, Floats, Seed
-from nearfar.errors import InputError
+from nearfar.core.arrays import Area, Flags, Floats, Seed
+from nearfar.core.errors import InputError
 from nearfar.geometry.separation import (
     agreeing,
     differences,

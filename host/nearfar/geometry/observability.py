@@ -7,8 +7,8 @@ way and the line between them is square to that way.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Codes, Floats
-from nearfar.errors import InputError
+from nearfar.core.arrays import Codes, Floats
+from nearfar.core.errors import InputError
 
 
 def signs(xy: ArrayLike, position: ArrayLike, velocity: ArrayLike) -> Codes:

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, QhullError
 
-from nearfar.arrays import Floats, Indices
-from nearfar.errors import InputError
-from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY
+from nearfar.core.arrays import Floats, Indices
+from nearfar.core.errors import InputError
+from nearfar.core.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY
 
 _MAX_PAIRS = 4000  # past this, finding the hulls first is quicker than pairing every node
 _ANGLES = np.radians(np.arange(360.0))

@@ -7,7 +7,7 @@ shrinks in turns.
 
 import numpy as np
 
-from nearfar.arrays import Area, Codes, Floats
+from nearfar.core.arrays import Area, Codes, Floats
 from nearfar.geometry.separation import COMPASS_ROSE, Slab, cut_table, normal, trend_nodes
 
 STEP_ERROR = 0.5  # the error of a dead-reckoned step, as a share of its length

@@ -1,1 +1,1 @@
-"""What happened at a site: visits, and the counts that a report is made from."""
+"""What happened at a site: zone events, visits, and the counts that a report is made from."""

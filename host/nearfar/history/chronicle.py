@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from nearfar.core.tracks import Estimate
 from nearfar.history.entries import Entries, Subject
 from nearfar.history.visits import Visit, VisitWatcher
-from nearfar.outputs.zones import Event, ZoneWatcher
+from nearfar.history.zones import Event, ZoneWatcher
 from nearfar.site.load import Site
-from nearfar.tracks import Estimate
 
 ALL_VISITS: Subject = ("visits", "", "")
 _HEAT_CELLS = 48  # about this many along the site's longer side

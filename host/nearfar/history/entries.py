@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from nearfar.history.visits import Visit
-from nearfar.outputs.zones import Event
+from nearfar.history.zones import Event
 
 QUARTER_S = 900
 _SLOWEST = 1e-3

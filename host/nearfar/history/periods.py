@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.history.entries import QUARTER_S, quarter_of
 
 USUAL_DAYS = 31

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 
 _FIRST_DOUBT = 0.5  # of the velocity before any report, as a share of the track's usual speed
 _LEAST_DRIFT = 0.005  # likewise, of its change in a second

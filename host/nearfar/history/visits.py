@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.ground import Ground, nearest
+from nearfar.core.arrays import Floats
+from nearfar.core.ground import Ground, nearest
+from nearfar.core.tracks import Estimate
 from nearfar.history.smoothing import smooth
-from nearfar.tracks import Estimate
 
 _BLOCK_ROWS = 192  # a long track is summed up this many rows at a time
 _LAG_ROWS = 64  # each block is smoothed with this many rows after it

@@ -10,9 +10,8 @@ from collections.abc import Callable
 from hmac import compare_digest
 from typing import TYPE_CHECKING
 
-from nearfar.daemon.interface import Credential
-from nearfar.ingest.replay import EMULATED_BOOT, Marks, ReplayWindow
-from nearfar.ingest.senders import SILENT_AFTER_S, Lane, Sender, Strangers
+from nearfar.ingest.repeats import EMULATED_BOOT, Marks, ReplayWindow
+from nearfar.ingest.senders import SILENT_AFTER_S, Credential, Lane, Sender, Strangers
 from nearfar_node.frame import BODY_BYTES, HEALTH_FIELDS, Frame, FrameError, Key, Report, decode
 
 if TYPE_CHECKING:

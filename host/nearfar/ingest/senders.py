@@ -3,11 +3,15 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import Literal
 
-from nearfar.daemon.interface import Credential, Liveness
 from nearfar.ingest.clock import NodeClock
-from nearfar.ingest.replay import Marks, ReplayWindow
+from nearfar.ingest.repeats import Marks, ReplayWindow
 from nearfar_node.frame import Key
+
+# "no_reports": health frames come, so the board and its link work, but its sensor does not.
+Liveness = Literal["never_seen", "silent", "no_reports", "live"]
+Credential = Literal["signed", "emulated", "unsigned", "plain"]
 
 SILENT_AFTER_S = 5.0  # or three of its usual intervals, if that is longer
 MAX_UNKNOWN_LISTED = 64

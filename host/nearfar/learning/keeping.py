@@ -5,8 +5,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar.tracking.sensing.learned import Learned
 
 

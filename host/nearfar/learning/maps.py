@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area, Floats
+from nearfar.core.nodes import Nodes
 from nearfar.tracking.sensing.learned import Learned
 
 CELLS = 96  # along the longer side

@@ -1,1 +1,1 @@
-"""What the daemon makes of its tracks for other systems: zone events and MQTT."""
+"""What is made of tracks for other systems: MQTT, JSON, exported files and reports."""

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from hashlib import sha256
 from typing import get_args
 
-from nearfar import __version__
-from nearfar.daemon.interface import FieldState
+from nearfar.core.version import __version__
+from nearfar.live.status import FieldState
 from nearfar.outputs.messages import Json
 from nearfar.outputs.topics import Topics
 from nearfar.site.load import Site

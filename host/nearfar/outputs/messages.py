@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.geography import Origin, to_lat_lon
+from nearfar.core.geography import Origin, to_lat_lon
+from nearfar.core.tracks import Estimate
 from nearfar.history.visits import Visit
-from nearfar.outputs.zones import Event
-from nearfar.tracks import Estimate
+from nearfar.history.zones import Event
 
 FORMAT_VERSION = 1
 Json = dict[str, Any]

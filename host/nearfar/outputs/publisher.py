@@ -10,15 +10,16 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
 
-from nearfar.daemon.interface import DaemonView, FieldState, Snapshot
 from nearfar.history.chronicle import ALL_VISITS, Chronicle
 from nearfar.history.visits import Visit
-from nearfar.mqtt import Connection, Message
+from nearfar.history.zones import Event
+from nearfar.live.status import FieldState
+from nearfar.live.view import DaemonView, Snapshot
+from nearfar.network.mqtt import Connection, Message
 from nearfar.outputs import home_assistant
 from nearfar.outputs.messages import encode, event_json, tracks_json, visit_json, zone_json
 from nearfar.outputs.throttle import Throttle
 from nearfar.outputs.topics import Topics
-from nearfar.outputs.zones import Event
 from nearfar.site.load import Site
 
 HEALTH_INTERVAL_S = 10.0

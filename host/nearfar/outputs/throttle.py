@@ -2,8 +2,8 @@
 
 import math
 
+from nearfar.core.tracks import ELLIPSE_95, Estimate
 from nearfar.site.output_settings import PublishSettings
-from nearfar.tracks import ELLIPSE_95, Estimate
 
 
 class Throttle:

@@ -1,6 +1,6 @@
 """The MQTT topics that a site publishes. Each name is one level, escaped reversibly."""
 
-from nearfar.mqtt import topic_level
+from nearfar.network.mqtt import topic_level
 
 
 class Topics:

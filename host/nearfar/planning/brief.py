@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from nearfar.arrays import Area, Flags, Floats
-from nearfar.errors import InputError
-from nearfar.ground import Ground
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area, Flags, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
 from nearfar.planning.paths import roomy
 from nearfar.planning.routes import Routes
 from nearfar.planning.sensing import Profile, Sensing, profile_of

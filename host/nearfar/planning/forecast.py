@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from nearfar.arrays import Flags, Floats, Indices
-from nearfar.errors import InputWarning
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Flags, Floats, Indices
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
 from nearfar.planning.brief import Brief
 from nearfar.planning.placing import extend
 from nearfar.planning.proxy import Proxy

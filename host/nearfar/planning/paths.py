@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Area, Floats
+from nearfar.core.arrays import Area, Floats
 
 STOP_CHANCE = 0.2  # a leg
 _PACE = (0.8, 1.2)  # of the typical speed

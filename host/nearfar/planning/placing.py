@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
-from nearfar.ground import nearest
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import nearest
+from nearfar.core.nodes import Nodes
 from nearfar.planning.brief import MAX_NODES, Brief
 from nearfar.planning.paths import unit
 from nearfar.planning.proxy import Proxy

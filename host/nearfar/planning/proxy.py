@@ -18,9 +18,9 @@ import math
 import numpy as np
 from numba import njit
 
-from nearfar.arrays import Flags, Floats
-from nearfar.ground import nearest
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Flags, Floats
+from nearfar.core.ground import nearest
+from nearfar.core.nodes import Nodes
 from nearfar.planning.sensing import Sensing
 from nearfar.planning.walks import Walks
 

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from nearfar.arrays import Area, Flags, Floats, Indices
-from nearfar.ground import Ground, crosses, nearest
+from nearfar.core.arrays import Area, Flags, Floats, Indices
+from nearfar.core.ground import Ground, crosses, nearest
 
 CLEARANCE_M = 0.3  # that a walker keeps from walls
 _PATH_POINTS = 400  # along the diagonal

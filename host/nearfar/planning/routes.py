@@ -11,10 +11,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import KDTree
 
-from nearfar.arrays import Area, Flags, Floats
-from nearfar.errors import InputError
-from nearfar.ground import Ground, crosses
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area, Flags, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Ground, crosses
+from nearfar.core.nodes import Nodes
 from nearfar.planning.paths import Path, roomy, timed, unit
 from nearfar.planning.roadmaps import CLEARANCE_M, Roadmap, along_paths, between_walls, is_clear
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Codes, Flags, Floats
-from nearfar.errors import InputError
-from nearfar.ground import Ground, crosses
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Codes, Flags, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Ground, crosses
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NEAR_UNKNOWN, NOTHING
 from nearfar.planning.paths import roomy
-from nearfar.reports import NEAR_UNKNOWN, NOTHING
 
 NOISE_DB = 0.2  # of a level taken over NOISE_OVER_S, as from about 10 kHz of broadband sound
 NOISE_OVER_S = 0.05

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nearfar.fusion import make_tracker
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Epoch
+from nearfar.fusion.stepping import make_tracker
 from nearfar.planning.brief import Brief
 from nearfar.planning.proxy import Proxy
-from nearfar.reports import Epoch
 
 _EPOCHS = 2400  # at most, in all
 _EPOCHS_A_RUN = 480

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nearfar.arrays import Area, Flags, Floats
-from nearfar.ground import Ground
+from nearfar.core.arrays import Area, Flags, Floats
+from nearfar.core.ground import Ground
 from nearfar.planning.paths import STOP_CHANCE, Path, follow, random_waypoints
 from nearfar.planning.routes import Manner, Routes
 

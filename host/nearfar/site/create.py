@@ -9,11 +9,11 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.atomic import atomic_file
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
 from nearfar.files.nodes import write_nodes
-from nearfar.files.output import atomic_file
 from nearfar.files.text import Source
-from nearfar.nodes import Nodes
 from nearfar.site.keys import KEYS_FILE, create_keys
 from nearfar.site.load import Site, default_name, load_site, wire_numbers
 from nearfar.site.settings import SITE_FILE, SITE_VERSION

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from nearfar.addresses import parse_address
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.network.addresses import parse_address
 from nearfar.site.section import Section
 from nearfar.tracking.interface import STAND_S, Method
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.files.cells import closest, quoted
 from nearfar.files.text import MEGABYTE, read_text
 

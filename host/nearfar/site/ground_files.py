@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
-from nearfar.errors import InputError
+from nearfar.core.arrays import Area, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Pathway
 from nearfar.files.cells import closest, quoted
 from nearfar.files.shapes import Shape
-from nearfar.ground import Pathway
 from nearfar.site.ground_settings import GroundSettings
 
 Table = Literal["paths", "walls", "doors"]

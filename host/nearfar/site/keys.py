@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.site.document import Document
 from nearfar.site.section import Section
 

@@ -11,14 +11,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from nearfar.arrays import Area
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.arrays import Area
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
 from nearfar.files.cells import check_name, closest, quoted
 from nearfar.files.nodes import OPTIONAL_COLUMNS, make_nodes, read_nodes
 from nearfar.files.places import check_area
 from nearfar.files.text import Source
-from nearfar.ground import Ground
-from nearfar.nodes import Nodes
 from nearfar.site.board_settings import BoardSettings
 from nearfar.site.daemon_settings import (
     ListenSettings,

@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
-from nearfar.geography import Origin, to_xy
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
+from nearfar.core.geography import Origin, to_xy
 from nearfar.site.section import Section
 
 SURE = 0.999  # how likely a leave, or a crossing back, must be

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import groupby
 
-from nearfar.errors import InputWarning
+from nearfar.core.errors import InputWarning
 from nearfar.history.chronicle import Chronicle
 from nearfar.history.entries import Entries
 from nearfar.history.visits import VisitWatcher

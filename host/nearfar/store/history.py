@@ -9,12 +9,12 @@ import sqlite3
 from collections.abc import Iterator
 from typing import Self, get_args
 
+from nearfar.core.tracks import Estimate
 from nearfar.history.entries import QUARTER_S, Entries, Kind, Subject
 from nearfar.history.visits import Visit
-from nearfar.outputs.zones import Event
+from nearfar.history.zones import Event
 from nearfar.store.reader import StoreReader
 from nearfar.store.schema import HISTORY_TABLES
-from nearfar.tracks import Estimate
 
 DAY_S = 86_400
 _ALL_TIME = 0  # the `span_s` of totals, which retention leaves alone

@@ -12,13 +12,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
+from nearfar.core.tracks import Estimate
 from nearfar.store.records import Run, Setup
 from nearfar.store.schema import stored_version
 from nearfar.tracking.sensing.learned import Learned
-from nearfar.tracks import Estimate
 
 _PAGE_ROWS = 4096
 _FAR_S = 1e15  # beyond any date, and within SQLite's integers as milliseconds

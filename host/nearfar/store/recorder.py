@@ -10,11 +10,10 @@ from collections.abc import Generator
 from contextlib import suppress
 from pathlib import Path
 
-from nearfar.daemon.interface import StoreState
 from nearfar.history.entries import Entries
 from nearfar.site.load import Site
 from nearfar.store.catching_up import catch_up
-from nearfar.store.records import REPORT_FIELDS, Batch
+from nearfar.store.records import REPORT_FIELDS, Batch, StoreState
 from nearfar.store.writer import StoreWriter
 
 MAX_WAITING_ROWS = 400_000  # about 40 MB, kept while the disk is slow or full

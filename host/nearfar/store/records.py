@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nearfar import __version__
-from nearfar.arrays import Area
-from nearfar.fusion import Fusion, make_tracker
-from nearfar.ground import Ground
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
+from nearfar.core.tracks import Estimate
+from nearfar.core.version import __version__
+from nearfar.fusion.stepping import Fusion, make_tracker
 from nearfar.tracking.interface import STAND_S, Method
 from nearfar.tracking.sensing.learned import Learned
-from nearfar.tracks import Estimate
 
 if TYPE_CHECKING:
     from nearfar.site.load import Site
@@ -115,3 +115,14 @@ class Batch:
     epochs: int = 0
     reports: list[int] = field(default_factory=list)
     estimates: list[Estimate] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class StoreState:
+    """Counts are since the start. `error` is set while writing fails, as on a full disk."""
+
+    error: str | None
+    size_bytes: int
+    reports: int
+    estimates: int
+    dropped: int

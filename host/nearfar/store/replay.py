@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from nearfar import __version__
-from nearfar.errors import InputError, InputWarning
-from nearfar.fusion import Fusion
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.tracks import Estimate, Tracks
+from nearfar.core.version import __version__
+from nearfar.fusion.stepping import Fusion
 from nearfar.learning.keeping import usable
 from nearfar.store.reader import StoredRun, StoreReader
 from nearfar.store.records import Run, Setup
 from nearfar.tracking.interface import Learner, Method
 from nearfar.tracking.sensing.learned import Learned
-from nearfar.tracks import Estimate, Tracks
 
 if TYPE_CHECKING:
     from nearfar.site.load import Site

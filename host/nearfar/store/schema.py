@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 
 APPLICATION_ID = 0x4E724672  # "NrFr"
 

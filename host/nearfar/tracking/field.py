@@ -5,10 +5,10 @@ import math
 import numpy as np
 import shapely
 
-from nearfar.arrays import Area, Floats
-from nearfar.errors import InputError
-from nearfar.ground import Ground
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
 
 MARGIN = 0.08  # of the longer side, around the nodes, when no area is given
 _LONE_NODE_M = 10.0  # the size of a site about which nothing else is known

@@ -18,15 +18,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats, Seed
-from nearfar.errors import InputError
+from nearfar.core.arrays import Area, Floats, Seed
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import STEADY, Epoch
+from nearfar.core.tracks import Estimate, TrackState
 from nearfar.geometry.feasible import FeasibleSet, corners
 from nearfar.geometry.separation import Slab, normal, separating_slab
 from nearfar.geometry.uncertainty import PositionBelief
-from nearfar.nodes import Nodes
-from nearfar.reports import STEADY, Epoch
 from nearfar.tracking.interface import NodeTrust
-from nearfar.tracks import Estimate, TrackState
 
 Feedback = Literal["own", "printed"]
 

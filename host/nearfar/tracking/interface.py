@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, runtime_checkable
 
-from nearfar.reports import Epoch
-from nearfar.tracks import Estimate
+from nearfar.core.reports import Epoch
+from nearfar.core.tracks import Estimate
 
 if TYPE_CHECKING:
     from nearfar.tracking.sensing.learned import Learned

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nearfar.ground import Ground, nearest
-from nearfar.nodes import Nodes
+from nearfar.core.ground import Ground, nearest
+from nearfar.core.nodes import Nodes
 
 _FLAT = 0.02  # width over length below which nodes count as a line
 _FEW = 8  # with fewer nodes, it is the paths that place a target

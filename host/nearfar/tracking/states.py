@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
+from nearfar.core.arrays import Area, Floats
 from nearfar.tracking.compiling import compiled
 
 States = Floats  # (STATE_ROWS or more, count)

@@ -9,11 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from nearfar.arrays import Area, Seed
-from nearfar.errors import InputError, check_speed
-from nearfar.ground import Ground, Pathway, Wall
-from nearfar.nodes import Nodes
-from nearfar.reports import NOTHING, Epoch
+from nearfar.core.arrays import Area, Seed
+from nearfar.core.errors import InputError, check_speed
+from nearfar.core.ground import Ground, Pathway, Wall
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING, Epoch
+from nearfar.core.tracks import Estimate
 from nearfar.tracking.field import Field
 from nearfar.tracking.filters.conditioned import ConditionedCloud, Workshop
 from nearfar.tracking.filters.interface import Cloud
@@ -29,7 +30,6 @@ from nearfar.tracking.sensing.model import Reading, Sensing
 from nearfar.tracking.tracks.detours import Detours
 from nearfar.tracking.tracks.doubt import widen
 from nearfar.tracking.tracks.roster import History, Roster, Track
-from nearfar.tracks import Estimate
 
 MAX_TARGETS = 16
 FEWEST_PLAIN = 800  # plain particles are cheap, and each knows little

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from nearfar.arrays import Codes, Floats
-from nearfar.errors import InputError
-from nearfar.reports import CLOSER, FARTHER
+from nearfar.core.arrays import Codes, Floats
+from nearfar.core.errors import InputError
+from nearfar.core.reports import CLOSER, FARTHER
 from nearfar.velocity.samples import Edge, Samples, as_table, spans_plane
 from nearfar.velocity.staircase import Staircase, check_changes, climb, too_few_changes
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
 from nearfar.velocity.samples import Edge
 
 _MAX_STEPS = 40

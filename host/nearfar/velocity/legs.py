@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError, InputWarning
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
 from nearfar.velocity.base import VelocityEstimator
 from nearfar.velocity.manoeuvres import find_manoeuvres
 from nearfar.velocity.methods import make_estimator

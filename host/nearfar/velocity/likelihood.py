@@ -12,8 +12,8 @@ import warnings
 import numpy as np
 from scipy.special import stdtrit, xlogy
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.geometry.separation import normal
 from nearfar.velocity.base import VelocityEstimator, check_edge
 from nearfar.velocity.blurred import BlurredEdge, covariance_by_node, fit_blurred

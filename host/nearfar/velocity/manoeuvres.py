@@ -9,7 +9,7 @@ import itertools
 
 import numpy as np
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
 from nearfar.velocity.blurred import fit_blurred
 from nearfar.velocity.samples import Samples, periods
 

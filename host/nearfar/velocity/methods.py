@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
 from nearfar.velocity.base import VelocityEstimator
 from nearfar.velocity.likelihood import LikelihoodVelocity
 from nearfar.velocity.ppr import PPRVelocity

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, ndtri
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 
 _DRAWS = 512
 _FINAL_DRAWS = 2048

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
 from nearfar.velocity.base import VelocityEstimator
 from nearfar.velocity.samples import Edge, Samples
 from nearfar.velocity.staircase import Staircase

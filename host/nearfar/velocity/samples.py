@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Codes, Floats, Indices
-from nearfar.errors import InputError
+from nearfar.core.arrays import Codes, Floats, Indices
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
 from nearfar.geometry.separation import trend_nodes
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits
 
 THINNEST_LAYOUT = 1e-3  # width over length; anything thinner is a line
 

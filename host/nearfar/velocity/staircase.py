@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Flags, Floats, Indices
-from nearfar.errors import InputError
+from nearfar.core.arrays import Flags, Floats, Indices
+from nearfar.core.errors import InputError
 from nearfar.geometry.separation import middle_minimum
 from nearfar.velocity.samples import Edge, Samples, spans_plane
 

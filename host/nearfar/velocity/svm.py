@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize
 from sklearn.svm import SVC
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
 from nearfar.geometry.separation import (
     cut_table,
     differences,

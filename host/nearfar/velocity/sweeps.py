@@ -7,7 +7,7 @@ in x, y and time: its velocity plane. With several targets the planes are found 
 import numpy as np
 from scipy.spatial import KDTree
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.velocity.samples import Edge, Samples
 
 MIN_PASSES = 5  # any three lie on a plane

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Flags, Floats, Indices, Seed
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.arrays import Flags, Floats, Indices, Seed
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING, Bits
 from nearfar.geometry.separation import normal
-from nearfar.nodes import Nodes
-from nearfar.reports import NOTHING, Bits
 from nearfar.velocity.base import VelocityEstimator
 from nearfar.velocity.blurred import fit_blurred
 from nearfar.velocity.methods import make_estimator

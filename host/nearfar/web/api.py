@@ -5,10 +5,11 @@ from dataclasses import asdict
 
 from aiohttp import web
 
-from nearfar.daemon.interface import DaemonView, NodeState
+from nearfar.core.reports import NOTHING
+from nearfar.live.status import NodeState
+from nearfar.live.view import DaemonView
+from nearfar.outputs.follower import Outputs
 from nearfar.outputs.messages import Json, encode, strict_json, zone_json
-from nearfar.outputs.service import Outputs
-from nearfar.reports import NOTHING
 from nearfar.site.output_settings import PICTURE_TYPES
 from nearfar.web import metrics
 from nearfar.web.access import Guard

@@ -10,15 +10,16 @@ from datetime import date, timedelta
 import numpy as np
 from aiohttp import web
 
-from nearfar.daemon.interface import DaemonView, FieldState, Snapshot
+from nearfar.core.reports import NEAR_UNKNOWN, NO_DATA, Epoch
+from nearfar.core.tracks import Estimate
 from nearfar.history.periods import Period, days_before_s, midnight_s
-from nearfar.history.report import report
+from nearfar.history.zones import Zone
+from nearfar.live.status import FieldState
+from nearfar.live.view import DaemonView, Snapshot
 from nearfar.outputs.messages import Json, visit_json
-from nearfar.outputs.zones import Zone
-from nearfar.reports import NEAR_UNKNOWN, NO_DATA, Epoch
+from nearfar.outputs.period_report import report
 from nearfar.site.load import Site
 from nearfar.store.history import HistoryReader
-from nearfar.tracks import Estimate
 from nearfar.web.replies import Refusal, query_number, reply
 from nearfar.web.scene import TruthAt, frame_json, trail_s
 

@@ -6,9 +6,9 @@ import time
 import numpy as np
 from aiohttp import web
 
-from nearfar.daemon.interface import DaemonView
 from nearfar.learning import maps
 from nearfar.learning.remarks import node_remarks
+from nearfar.live.view import DaemonView
 from nearfar.outputs.messages import Json, encode
 from nearfar.tracking.sensing.learned import MOST_MAPS, Learned
 from nearfar.web.pacing import Shared

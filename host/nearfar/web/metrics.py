@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import get_args
 
-from nearfar.daemon.interface import FieldState, NodeState, Status
-from nearfar.outputs.service import Outputs
+from nearfar.live.status import FieldState, NodeState, Status
+from nearfar.outputs.follower import Outputs
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.daemon.interface import Snapshot
-from nearfar.ground import Ground
+from nearfar.core.ground import Ground
+from nearfar.live.view import Snapshot
 from nearfar.outputs.messages import Json, tracks_json
 from nearfar.site.load import Site
 

@@ -12,10 +12,10 @@ from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from nearfar.addresses import Address
-from nearfar.daemon.interface import DaemonView
-from nearfar.errors import InputError
-from nearfar.outputs.service import Outputs
+from nearfar.core.errors import InputError
+from nearfar.live.view import DaemonView
+from nearfar.network.addresses import Address
+from nearfar.outputs.follower import Outputs
 from nearfar.web.access import HEADERS, Guard, is_loopback
 from nearfar.web.api import Api
 from nearfar.web.replies import Refusal

@@ -10,9 +10,9 @@ from contextlib import suppress
 
 from aiohttp import web
 
-from nearfar.daemon.interface import DaemonView, Snapshot
+from nearfar.live.view import DaemonView, Snapshot
+from nearfar.outputs.follower import Outputs
 from nearfar.outputs.messages import Json, encode
-from nearfar.outputs.service import Outputs
 from nearfar.site.load import Site
 from nearfar.web.access import Guard
 from nearfar.web.replies import Refusal

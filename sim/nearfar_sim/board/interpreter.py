@@ -10,7 +10,7 @@ import termios
 import tty
 from pathlib import Path
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 
 _POWER_UP = Path(__file__).with_name("onboard") / "power_up.py"
 OLDEST_UNIX_RELEASE = (1, 27)  # before it, the unix port has no raw REPL

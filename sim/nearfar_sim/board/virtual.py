@@ -18,7 +18,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Self
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_sim.board.interpreter import Interpreter, find_micropython
 from nearfar_sim.board.port import UsbPort
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nearfar.arrays import Floats, Seed
+from nearfar.core.arrays import Floats, Seed
 
 RATE_HZ = 8000
 

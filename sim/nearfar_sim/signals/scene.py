@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 
 Motion = Callable[[Floats], Floats]  # rising times (T,) to places (T, K, 2), NaN while absent
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.arrays import Seed
-from nearfar.detection import Decision, as_bits, checked_settings
-from nearfar.errors import InputError
-from nearfar.reports import Bits
+from nearfar.core.arrays import Seed
+from nearfar.core.errors import InputError
+from nearfar.core.reports import Bits
+from nearfar.detection.sound import Decision, as_bits, checked_settings
 from nearfar_node.detectors import BLOCK_MS, BlockDetector
 from nearfar_node.sensors import KINDS, Sensor, make_detector
 from nearfar_node.ticks import TICKS_MASK, ticks_add

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar_node.detectors import BlockDetector
 from nearfar_sim.signals.scene import Conditions, Strength, View
 

@@ -3,15 +3,15 @@ import logging
 
 import pytest
 
-from nearfar.addresses import parse_address
+from nearfar.core.errors import InputError
 from nearfar.daemon.claim import MarksFile
 from nearfar.daemon.journal import MAX_LINES_A_MINUTE, Journal, Throttle
 from nearfar.daemon.queues import Broadcast, Mailbox
-from nearfar.daemon.timeline import SLEW, Timeline
-from nearfar.errors import InputError
+from nearfar.daemon.steady_time import SLEW, Timeline
 from nearfar.ingest.gate import Gate
-from nearfar.ingest.replay import Marks
-from nearfar.mqtt import topic_level
+from nearfar.ingest.repeats import Marks
+from nearfar.network.addresses import parse_address
+from nearfar.network.mqtt import topic_level
 from support.daemon import Board, small_site
 
 

@@ -3,9 +3,9 @@ import json
 
 import pytest
 
+from nearfar.core.errors import InputError
 from nearfar.daemon.claim import SiteLock, running_daemon
 from nearfar.daemon.reloading import request_reload
-from nearfar.errors import InputError
 from support.daemon import RunningDaemon, small_site
 
 

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 import pytest
 
-from nearfar.daemon import timeline
-from nearfar.errors import InputError
-from nearfar.reports import NOTHING
+from nearfar.core.errors import InputError
+from nearfar.core.reports import NOTHING
+from nearfar.daemon import steady_time
 from nearfar.store import StoreReader
 from nearfar.store.replay import replay
 from nearfar.tracking.tracker import Tracker
@@ -55,8 +55,8 @@ def test_times_and_track_numbers_go_on_rising_when_the_clock_steps_and_after_a_r
     site, monkeypatch
 ):
     error_s, boards = 0.0, encoders(site)
-    clocks = (0.0, timeline.steady_s, lambda: time.time() + error_s)
-    monkeypatch.setattr(timeline.Timeline.__init__, "__defaults__", clocks)
+    clocks = (0.0, steady_time.steady_s, lambda: time.time() + error_s)
+    monkeypatch.setattr(steady_time.Timeline.__init__, "__defaults__", clocks)
 
     def estimate_after(daemon, time_s):
         def newer():

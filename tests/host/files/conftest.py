@@ -1,6 +1,6 @@
 import pytest
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 
 
 @pytest.fixture

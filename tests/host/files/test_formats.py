@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from nearfar import files
-from nearfar.errors import InputError, InputWarning
-from nearfar.files.output import atomic_file
+from nearfar.core.atomic import atomic_file
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING, Bits, Readings
+from nearfar.core.tracks import Estimate, Truth
 from nearfar.files.tracks import read_tracks_and_origin
-from nearfar.nodes import Nodes
-from nearfar.reports import NOTHING, Bits, Readings
-from nearfar.tracks import Estimate, Truth
 
 pytestmark = pytest.mark.filterwarnings("error")
 

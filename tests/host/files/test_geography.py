@@ -6,10 +6,10 @@ import gpxpy
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.geography import to_lat_lon, to_xy
+from nearfar.core.tracks import Estimate
 from nearfar.files import geo_formats, read_nodes, read_truth
-from nearfar.geography import to_lat_lon, to_xy
-from nearfar.tracks import Estimate
 
 pytestmark = pytest.mark.filterwarnings("error")
 

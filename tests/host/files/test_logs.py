@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING
 from nearfar.files import read_named_readings, read_reports
-from nearfar.nodes import Nodes
-from nearfar.reports import NOTHING
 from support.logs import NAMES, NODES, START_S, assert_holds, heard, rows, text
 
 RANGES = "time,node,range"

@@ -6,10 +6,10 @@ import math
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.geography import to_lat_lon
 from nearfar.files import read_nodes, read_tracks, read_truth
 from nearfar.files.places import check_area
-from nearfar.geography import to_lat_lon
 from support.logs import NODES, START_S, heard, place, text
 
 ORIGIN = (-33.85, -70.65)

@@ -4,7 +4,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.files.shapes import read_shapes
 
 RING = [[4.89, 52.37], [4.891, 52.37], [4.891, 52.371], [4.89, 52.37]]

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
 from nearfar.files import (
     blocks,
     read_bits,
@@ -21,7 +22,6 @@ from nearfar.files import (
     read_truth,
     table,
 )
-from nearfar.nodes import Nodes
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -200,7 +200,7 @@ def test_rows_and_line_numbers_do_not_depend_on_where_blocks_are_cut(
         read_bits(saved(f"{HEADER}\n{dates}"), nodes)
 
 
-@pytest.mark.filterwarnings("ignore::nearfar.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::nearfar.core.errors.InputWarning")
 def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path):
     nodes = Nodes([(0, 0), (1, 1)], ["a", "b"])
     pieces = [*',;\t \n"#-.:', "time", "node", "x", "y", "a", "1", "1e999", "nan", "é", "(m)", "\0"]

@@ -6,9 +6,9 @@ from scipy.optimize import linprog
 from scipy.stats import ks_2samp
 from sklearn.svm import SVC
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.reports import NO_DATA, NOTHING, STEADY
 from nearfar.geometry import FeasibleSet, hulls, separating_slab, signs
-from nearfar.reports import NO_DATA, NOTHING, STEADY
 
 seeds = st.integers(0, 2**32 - 1)
 SQUARE = np.array([[0, 0], [0, 10], [10, 0], [10, 10]])

@@ -9,8 +9,8 @@ from pathlib import Path
 import gpxpy
 import pytest
 
-from nearfar.export import export
 from nearfar.history.chronicle import ALL_VISITS
+from nearfar.outputs.export import export
 from nearfar.store import catching_up
 from nearfar.store.history import DAY_S, HistoryReader
 from nearfar.store.recorder import Recorder

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from nearfar.core.reports import NOTHING
 from nearfar.ingest.gate import Gate
-from nearfar.ingest.replay import EMULATED_BOOT, Marks
+from nearfar.ingest.repeats import EMULATED_BOOT, Marks
 from nearfar.ingest.senders import MAX_UNKNOWN_LISTED
-from nearfar.ingest.text import MAX_LINE_BYTES, LineSplitter, read_line
-from nearfar.reports import NOTHING
+from nearfar.ingest.text_lines import MAX_LINE_BYTES, LineSplitter, read_line
 from nearfar_node.frame import BODY_BYTES, Encoder, Key, node_number
 from nearfar_node.framing import Deframer, wrap
 from support.daemon import Board, small_site

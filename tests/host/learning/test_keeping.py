@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from nearfar import Learned, Nodes
-from nearfar import pipeline as pipeline_module
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.reports import NO_DATA
 from nearfar.learning.maps import stated_nodes
-from nearfar.pipeline import Pipeline
-from nearfar.reports import NO_DATA
+from nearfar.live import pipeline as pipeline_module
+from nearfar.live.pipeline import Pipeline
 from nearfar.site.create import create_site
 from nearfar.store import StoreReader
 from nearfar.store.replay import replay

@@ -9,10 +9,10 @@ import pytest
 
 from nearfar import Nodes
 from nearfar.daemon.doctor.examine import examine
-from nearfar.daemon.interface import Learning
 from nearfar.learning import maps
 from nearfar.learning.keeping import learned_path
 from nearfar.learning.remarks import node_remarks
+from nearfar.live.status import Learning
 from nearfar.site.create import create_site
 from support.learning import CORNERS, posed
 from support.staged import staged

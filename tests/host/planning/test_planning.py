@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar.planning import trial
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import forecast

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from nearfar import NOTHING, Door, Ground, InputError, InputWarning, Nodes, Pathway, Wall
-from nearfar.ground import crosses, nearest
+from nearfar.core.ground import crosses, nearest
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import forecast
 from nearfar.planning.routes import Routes, stage

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nearfar import Ground, InputError, InputWarning, Nodes, Pathway
-from nearfar.geography import to_lat_lon
+from nearfar.core.geography import to_lat_lon
 from nearfar.site.load import load_site
 from nearfar.store.records import Setup
 from nearfar.tracking.layout import layout_warning

@@ -7,9 +7,9 @@ import tomllib
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
 from nearfar.files import read_nodes
-from nearfar.nodes import Nodes
 from nearfar.site.create import create_site
 from nearfar.site.daemon_settings import StoreSettings
 from nearfar.site.load import load_site

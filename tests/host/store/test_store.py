@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from nearfar import pipeline as pipeline_module
-from nearfar.errors import InputError, InputWarning
-from nearfar.nodes import Nodes
-from nearfar.pipeline import Pipeline
-from nearfar.reports import NOTHING
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING
+from nearfar.core.tracks import Estimate
+from nearfar.live import pipeline as pipeline_module
+from nearfar.live.pipeline import Pipeline
 from nearfar.site.create import create_site
 from nearfar.site.load import wire_numbers
 from nearfar.store import StoreReader
@@ -18,7 +19,6 @@ from nearfar.store.recorder import Recorder
 from nearfar.store.records import Batch, Run, Setup
 from nearfar.store.replay import replay
 from nearfar.store.writer import StoreWriter
-from nearfar.tracks import Estimate
 from nearfar_sim.faults import Faults
 from nearfar_tools.benchmarks.daemon.faults import emulated_field
 from support.daemon import Board, small_site

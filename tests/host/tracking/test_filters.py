@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 from nearfar.tracking.field import Field
 from nearfar.tracking.filters import cuts, mixture
 from nearfar.tracking.filters.mixture import normalise, resample, summarise

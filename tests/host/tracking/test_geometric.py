@@ -3,13 +3,13 @@ import pickle
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError
-from nearfar.fusion import make_tracker
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NO_DATA, NOTHING, STEADY, Epoch
+from nearfar.core.tracks import ELLIPSE_95, Tracks
+from nearfar.fusion.stepping import make_tracker
 from nearfar.geometry import separating_slab
-from nearfar.nodes import Nodes
-from nearfar.reports import NO_DATA, NOTHING, STEADY, Epoch
 from nearfar.tracking.geometric import GeometricTracker
-from nearfar.tracks import ELLIPSE_95, Tracks
 from nearfar_sim.scenarios import line, observe, walk
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nearfar.reports import NO_DATA, NOTHING, STEADY, Epoch
+from nearfar.core.reports import NO_DATA, NOTHING, STEADY, Epoch
 from support.tracking import TOUR, along, error_m, follow, make, scatter
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from nearfar import offline
-from nearfar.nodes import Nodes
-from nearfar.reports import NOTHING
-from nearfar.scoring import score
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING
+from nearfar.core.tracks import ELLIPSE_95, Tracks
+from nearfar.offline import recordings
+from nearfar.offline.scoring import score
 from nearfar.tracking.layout import layout_warning
-from nearfar.tracks import ELLIPSE_95, Tracks
 from nearfar_sim import scenarios, yard
 from nearfar_sim.field import Field
 from support.tracking import TOUR, along, error_m, follow, make, scatter
@@ -97,7 +97,9 @@ def test_levels_that_add_up_are_followed():
     for seed in range(3):
         targets = yard.yard_targets(3, seed)
         bits = Field(nodes, targets, period_s=yard.EPOCH_S).bits(25)
-        updates = offline.updates(make(nodes, speed=yard.SPEED, targets=3), bits, len(nodes), 0.25)
+        updates = recordings.updates(
+            make(nodes, speed=yard.SPEED, targets=3), bits, len(nodes), 0.25
+        )
         tracks = Tracks(row for update in updates for row in update.estimates)
         results.append(score(tracks, targets.truth(24), cutoff_m=6))
     assert np.mean([result.matched_rmse_m for result in results]) < 1.5

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from nearfar import Door, Ground, Nodes, Pathway, Wall, score, track
-from nearfar.ground import crosses
+from nearfar.core.ground import crosses
+from nearfar.core.tracks import Estimate
 from nearfar.tracking.field import Field
 from nearfar.tracking.motion.network import network
 from nearfar.tracking.motion.walls import keep_off_walls
@@ -12,7 +13,6 @@ from nearfar.tracking.sensing.doors import Doors
 from nearfar.tracking.states import EAST, NORTH, STATE_ROWS
 from nearfar.tracking.tracker import Tracker
 from nearfar.tracking.tracks.detours import Detours
-from nearfar.tracks import Estimate
 from nearfar_sim import observe
 
 ROOMS = Ground(

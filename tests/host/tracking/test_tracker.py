@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
-from nearfar.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Epoch
-from nearfar.scoring import score
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import CLOSER, FARTHER, NO_DATA, NOTHING, STEADY, Epoch
+from nearfar.core.tracks import Tracks
+from nearfar.offline.scoring import score
 from nearfar.tracking.layout import layout_warning
 from nearfar.tracking.motion.prior import GaussianMotion
-from nearfar.tracks import Tracks
 from nearfar_sim import scenarios
 from support.tracking import TOUR, along, error_m, follow, make, scatter
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nearfar.reports import NOTHING
+from nearfar.core.reports import NOTHING
 from support.tracking import TOUR, along, error_m, follow, make, scatter
 
 

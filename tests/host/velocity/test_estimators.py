@@ -8,9 +8,9 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.svm import SVC
 
-from nearfar.errors import InputError, InputWarning
-from nearfar.nodes import Nodes
-from nearfar.reports import NO_DATA, NOTHING, STEADY, Bits
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NO_DATA, NOTHING, STEADY, Bits
 from nearfar.velocity import (
     LikelihoodVelocity,
     PPRVelocity,

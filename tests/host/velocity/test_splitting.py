@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError, InputWarning
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
 from nearfar.velocity import estimate_velocity, find_legs, find_targets
 from nearfar_sim.scenarios import line, observe, walk
 

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pytest
 from aiohttp.test_utils import make_mocked_request
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.site.load import load_site
 from nearfar.web import server, stream
 from nearfar.web.access import Guard

@@ -5,8 +5,8 @@ import urllib.request
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar.site.create import create_site
 from support.daemon import Board, RunningDaemon, small_site
 from support.estimates import at

@@ -9,9 +9,9 @@ import pytest
 from matplotlib.image import imread, imsave
 from playwright.sync_api import expect
 
-from nearfar.daemon.interface import Learning, Problem
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.live.status import Learning, Problem
 from nearfar.site.create import create_site
 from nearfar_tools.benchmarks.browser import chromium
 from support.daemon import small_site

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.site.load import load_site
 from nearfar_sim.field import Field
 from nearfar_sim.live import Player, UdpOutlet

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.site.load import load_site
 from nearfar_tools.editor.draft import KINDS, Draft
 from nearfar_tools.editor.flashing import boards_to_flash
@@ -19,7 +19,7 @@ from nearfar_tools.editor.saving import ChangedMeanwhile, save
 from support.daemon import small_site
 from support.editor import contents
 
-pytestmark = pytest.mark.filterwarnings("ignore::nearfar.errors.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::nearfar.core.errors.InputWarning")
 
 INLINE = """\
 version = 1

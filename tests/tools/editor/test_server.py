@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from nearfar.addresses import Address
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.network.addresses import Address
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import forecast
 from nearfar.site.create import create_site

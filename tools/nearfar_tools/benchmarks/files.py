@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfar.core.nodes import Nodes
 from nearfar.files import read_bits
-from nearfar.nodes import Nodes
 
 _NODE_COUNT = 70
 _START_MS = 1_780_000_000_000

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfar.core.nodes import Nodes
+from nearfar.core.tracks import Estimate
 from nearfar.history.entries import QUARTER_S, Entries
 from nearfar.history.periods import Period
-from nearfar.history.report import report
 from nearfar.history.visits import Visit
-from nearfar.nodes import Nodes
-from nearfar.outputs.zones import Event
+from nearfar.history.zones import Event
+from nearfar.outputs.period_report import report
 from nearfar.site.create import create_site
 from nearfar.store.history import DAY_S, HistoryReader
 from nearfar.store.writer import StoreWriter
-from nearfar.tracks import Estimate
 from nearfar_tools.console import progress
 
 VISITS_A_DAY = 1000

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from nearfar.errors import InputWarning
-from nearfar.nodes import Nodes
-from nearfar.offline import track
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.offline.recordings import track
+from nearfar.offline.scoring import score
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import forecast
 from nearfar.planning.walks import CROSSINGS, SETTLING
-from nearfar.scoring import score
 from nearfar_sim.faults import Faults
 from nearfar_sim.trial import flawed_error_m
 from nearfar_tools.benchmarks.tracking import measures

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from nearfar.addresses import Address
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.daemon.doctor.findings import Finding, node_list
-from nearfar.errors import InputError, InputWarning
+from nearfar.network.addresses import Address
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.load import Site
 from nearfar_tools.boards.bundle import firmware_id

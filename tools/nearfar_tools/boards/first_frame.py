@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
 from nearfar_node.frame import Report
 from nearfar_node.messages import BAD_CONFIGURATION, PREFIX, WIFI_FAILED, WIFI_JOINED
 from nearfar_tools.boards import BoardError

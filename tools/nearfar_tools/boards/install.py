@@ -8,8 +8,8 @@ import hashlib
 import time
 from collections.abc import Callable
 
-from nearfar.errors import InputError
-from nearfar.ingest.replay import EMULATED_BOOT
+from nearfar.core.errors import InputError
+from nearfar.ingest.repeats import EMULATED_BOOT
 from nearfar_node.boots import BOOT_FILES, pack_boot, spare_file, unpack_boot
 from nearfar_node.config import CONFIG_FILE
 from nearfar_node.frame import first_boot

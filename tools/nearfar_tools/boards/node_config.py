@@ -5,8 +5,8 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from nearfar.addresses import parse_address
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.network.addresses import parse_address
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.load import Site
 from nearfar_node import VERSION_NUMBER

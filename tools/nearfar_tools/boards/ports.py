@@ -11,7 +11,7 @@ import typer
 from serial.tools.list_ports import comports
 from serial.tools.list_ports_common import ListPortInfo
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 
 
 def usb_ports() -> list[ListPortInfo]:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from glob import glob
 from pathlib import Path
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_tools.boards import BoardError
 from nearfar_tools.boards.ports import Port, choose_port, usb_ports
 from nearfar_tools.boards.remote import Remote

@@ -5,7 +5,7 @@ import re
 import warnings
 from dataclasses import dataclass
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
 from nearfar_tools.boards.bundle import Bundle, bundle, compile_sources
 from nearfar_tools.boards.node_config import NodeConfig
 from nearfar_tools.boards.remote import Remote

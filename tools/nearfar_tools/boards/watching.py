@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from nearfar.addresses import Address
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.network.addresses import Address
 from nearfar.site.load import Site
 from nearfar_node.frame import HEALTH_FIELDS, Key, Report
 from nearfar_node.messages import PREFIX

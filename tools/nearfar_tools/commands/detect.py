@@ -64,7 +64,7 @@ def detect(
 
     Example: nearfar detect passing-car.wav --sensor mic
     """
-    from nearfar.detection.recording import is_sound_file
+    from nearfar.detection.sound_file import is_sound_file
     from nearfar.files import write_bits
     from nearfar_tools.console import open_output
     from nearfar_tools.jobs import detect as job

@@ -29,9 +29,9 @@ def edit(
     """
     import warnings
 
-    from nearfar.addresses import parse_address
+    from nearfar.core.errors import InputError, InputWarning
     from nearfar.daemon.process import run_service
-    from nearfar.errors import InputError, InputWarning
+    from nearfar.network.addresses import parse_address
     from nearfar.site.settings import SITE_FILE
     from nearfar_tools.desktop import open_in_browser
     from nearfar_tools.editor.server import Editor

@@ -46,7 +46,7 @@ def export(
 
     Example: nearfar export yard --format gpx --since 2h -o yard.gpx
     """
-    from nearfar import export as exporting
+    from nearfar.outputs import export as exporting
     from nearfar.site.load import load_site
     from nearfar_tools.jobs.times import unix_time_s
 

@@ -66,7 +66,7 @@ def flash(
 
     Example: nearfar flash yard --node gate --sensor ld2450
     """
-    from nearfar.errors import InputError
+    from nearfar.core.errors import InputError
     from nearfar.site.board_settings import NodeBoardSettings
     from nearfar.site.load import load_site
     from nearfar_tools.boards import say

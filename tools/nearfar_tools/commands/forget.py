@@ -26,9 +26,9 @@ def forget(
 
     Example: nearfar forget yard --node gate
     """
+    from nearfar.core.errors import InputError
     from nearfar.daemon import forgetting
     from nearfar.daemon.doctor.findings import node_list
-    from nearfar.errors import InputError
     from nearfar.site.load import load_site
 
     if bool(node) == everything:

@@ -33,7 +33,7 @@ def init(
 
     Example: nearfar init yard --nodes nodes.csv --speed 1.4
     """
-    from nearfar.errors import InputError
+    from nearfar.core.errors import InputError
     from nearfar.files import read_nodes
     from nearfar.site.create import create_site
     from nearfar.site.keys import KEYS_FILE, create_keys

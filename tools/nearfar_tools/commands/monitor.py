@@ -46,8 +46,8 @@ def monitor(
 
     Example: nearfar monitor yard --check
     """
-    from nearfar.addresses import parse_address
-    from nearfar.errors import InputError
+    from nearfar.core.errors import InputError
+    from nearfar.network.addresses import parse_address
     from nearfar.site.load import load_site
     from nearfar_node.frame import Report, node_number
     from nearfar_tools.boards import BoardError, watching

@@ -64,8 +64,8 @@ def plan(
     """
     from contextlib import ExitStack
 
+    from nearfar.core.ground import Ground
     from nearfar.files import write_nodes
-    from nearfar.ground import Ground
     from nearfar.planning.brief import Brief
     from nearfar.planning.forecast import forecast
     from nearfar.planning.placing import propose

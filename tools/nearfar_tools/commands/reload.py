@@ -17,8 +17,8 @@ def reload(site: Site) -> None:
 
     Example: nearfar reload yard
     """
+    from nearfar.core.errors import InputError
     from nearfar.daemon.reloading import request_reload
-    from nearfar.errors import InputError
     from nearfar.site.load import load_site
 
     loaded = load_site(site)

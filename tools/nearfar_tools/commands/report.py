@@ -28,8 +28,8 @@ def report(
 
     Example: nearfar report street --since yesterday --plot report.png
     """
-    from nearfar.history import report as reporting
     from nearfar.history.periods import usual_period
+    from nearfar.outputs import period_report
     from nearfar.site.load import load_site
     from nearfar.store.catching_up import whole_history
     from nearfar_tools.console import print_json
@@ -42,7 +42,7 @@ def report(
     end_s = None if until is None else unix_time_s(until, "--until", loaded.zone, _WHEN, True)
     with whole_history(loaded) as store:
         period = usual_period(start_s, end_s, store.history_span(), time.time(), loaded.zone)
-        found = reporting.report(store, loaded, period, time.time())
+        found = period_report.report(store, loaded, period, time.time())
     if plot is not None:
         from nearfar_tools.plots.report import draw_report
         from nearfar_tools.plots.saving import save_figure

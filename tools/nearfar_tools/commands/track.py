@@ -89,9 +89,9 @@ def track(
 
     Example: nearfar track bits.csv --nodes nodes.csv --speed 1.4 --plot track.png -o track.csv
     """
-    from nearfar.errors import InputError
+    from nearfar.core.errors import InputError
     from nearfar.files import read_truth, write_tracks
-    from nearfar.history.writing import write_visits
+    from nearfar.outputs.history_files import write_visits
     from nearfar.tracking.sensing.learned import Learned
     from nearfar_tools.console import open_output
     from nearfar_tools.jobs import track as job

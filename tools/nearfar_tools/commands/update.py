@@ -45,7 +45,7 @@ def update(
 
     Example: nearfar update yard
     """
-    from nearfar.errors import InputError
+    from nearfar.core.errors import InputError
     from nearfar.site.load import load_site
     from nearfar_tools.boards import say
     from nearfar_tools.boards.builds import board_names

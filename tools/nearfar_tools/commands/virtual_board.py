@@ -29,7 +29,7 @@ def virtual_board(
 
     Example: nearfar virtual-board pico
     """
-    from nearfar.errors import InputError
+    from nearfar.core.errors import InputError
 
     if sys.platform == "win32":
         raise InputError("virtual-board", "Windows has no pseudo-terminals", "Use a real board")

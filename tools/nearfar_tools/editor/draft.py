@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from nearfar.arrays import Area
-from nearfar.geography import Origin
-from nearfar.nodes import MAX_NODES, Nodes
+from nearfar.core.arrays import Area
+from nearfar.core.geography import Origin
+from nearfar.core.nodes import MAX_NODES, Nodes
 from nearfar.site.board_settings import LinkKind
 from nearfar.site.ground_settings import DoorSettings, PathSettings, WallSettings
 from nearfar.site.output_settings import Drawn, LineSettings, Point, ZoneSettings

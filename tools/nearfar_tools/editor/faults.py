@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.ground import Door, Ground, Wall
 from nearfar.files.cells import CellError, check_name
-from nearfar.ground import Door, Ground, Wall
 from nearfar.site.settings import SiteSettings
 from nearfar_tools.editor.draft import KINDS, Draft, Node
 

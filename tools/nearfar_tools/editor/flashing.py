@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.load import Site
 from nearfar.site.settings import SITE_FILE

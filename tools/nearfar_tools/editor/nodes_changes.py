@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.geography import Origin
 from nearfar.files.cells import escape_name
 from nearfar.files.columns import LAT, LON, NODE, X, Y
 from nearfar.files.nodes import OPTIONAL_COLUMNS
-from nearfar.files.output import decimal
 from nearfar.files.table import Table
-from nearfar.geography import Origin
+from nearfar.files.writing import decimal
 from nearfar_tools.editor.draft import Node
 from nearfar_tools.editor.site_changes import changed_values, dropped, node_values
 

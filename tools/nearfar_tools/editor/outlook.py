@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nearfar.ground import Ground, Pathway
-from nearfar.nodes import Nodes
+from nearfar.core.ground import Ground, Pathway
+from nearfar.core.nodes import Nodes
 from nearfar.outputs.messages import Json
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import forecast

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar.files.text import MEGABYTE, read_bytes
 from nearfar.site.output_settings import PICTURE_TYPES
 

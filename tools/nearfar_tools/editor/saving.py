@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.daemon.doctor.at_rest import check_site
 from nearfar.daemon.doctor.findings import Finding
-from nearfar.daemon.inputs import check_inputs
-from nearfar.errors import InputError, InputWarning
+from nearfar.daemon.inputs.receiving import check_inputs
 from nearfar.files.nodes import write_nodes
 from nearfar.site.create import NODES_FILE
 from nearfar.site.keys import KEYS_FILE, create_keys

@@ -10,8 +10,8 @@ from typing import Self
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
-from nearfar.addresses import Address
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.network.addresses import Address
 from nearfar.web.access import HEADERS, has_token, host_name, is_from_another_site, is_loopback
 from nearfar.web.replies import Refusal
 from nearfar.web.server import cannot_listen, log, page_files

@@ -8,11 +8,11 @@ from pathlib import Path
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
-from nearfar.addresses import parse_address
+from nearfar.core.errors import InputError
 from nearfar.daemon.claim import running_daemon
-from nearfar.daemon.interface import Problem
 from nearfar.daemon.reloading import Outcome, request_reload
-from nearfar.errors import InputError
+from nearfar.live.status import Problem
+from nearfar.network.addresses import parse_address
 from nearfar.outputs.messages import Json
 from nearfar.planning.sensing import PROFILES
 from nearfar.site.load import STORE_FILE

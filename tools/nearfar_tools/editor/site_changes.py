@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nearfar.geography import Origin, to_lat_lon
+from nearfar.core.geography import Origin, to_lat_lon
 from nearfar.site.document import Keys
 from nearfar.site.output_settings import Point
 from nearfar.site.settings import SiteSettings

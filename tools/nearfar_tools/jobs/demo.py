@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
+from nearfar.core.tracks import Estimate, Tracks, Truth
 from nearfar.daemon.process import on_stop_signal
 from nearfar.daemon.service import Daemon
-from nearfar.scoring import score
+from nearfar.offline.scoring import score
 from nearfar.site.create import create_site
 from nearfar.site.load import Site
-from nearfar.tracks import Estimate, Tracks, Truth
 from nearfar_sim import yard
 from nearfar_sim.faults import Faults
 from nearfar_sim.field import Field

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from nearfar import files
-from nearfar.detection import REPORT_PERIOD_S, detect
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.reports import CLOSER, FARTHER, NOTHING, STEADY, Bits
+from nearfar.detection.sound import REPORT_PERIOD_S, detect
+from nearfar.detection.trends import to_bits
 from nearfar.files.naming import Naming
-from nearfar.reports import CLOSER, FARTHER, NOTHING, STEADY, Bits
-from nearfar.trends import to_bits
 from nearfar_tools.console import progress
 from nearfar_tools.jobs.sources import read_layout
 

@@ -9,8 +9,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
-from nearfar.addresses import Address, parse_address
 from nearfar.files import write_truth
+from nearfar.network.addresses import Address, parse_address
 from nearfar.site.load import Site
 from nearfar_sim.faults import Faults
 from nearfar_sim.fed_node import FedNode

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nearfar.arrays import Area
-from nearfar.ground import Ground
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
 from nearfar.planning.routes import stage
 from nearfar.planning.sensing import PROFILES
 from nearfar_sim.field import Field, Physics

@@ -4,14 +4,14 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from nearfar.diagnosis import fits_better_reversed, too_seldom
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits, Readings
+from nearfar.detection.trends import to_bits
 from nearfar.files import read_reports
 from nearfar.files.naming import Naming
 from nearfar.files.text import describe
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits, Readings
-from nearfar.trends import to_bits
+from nearfar.offline.diagnosis import fits_better_reversed, too_seldom
 
 
 class LogFlags(NamedTuple):

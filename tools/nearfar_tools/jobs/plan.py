@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.arrays import Area
-from nearfar.errors import InputError
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Area
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
 from nearfar.planning.brief import Brief
 from nearfar.planning.forecast import Forecast
 from nearfar_tools.console import print_table

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.tracks import Tracks, Truth
 from nearfar.files.log import duration
 from nearfar.files.naming import Naming
 from nearfar.files.tags import find_tag
 from nearfar.files.text import describe
 from nearfar.files.tracks import read_tracks_and_origin
 from nearfar.files.truth import read_truth
-from nearfar.scoring import Score, pauses, score
-from nearfar.tracks import Tracks, Truth
+from nearfar.offline.scoring import Score, pauses, score
 
 
 def score_files(

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
+from nearfar.core.tracks import Truth
 from nearfar.files import write_bits, write_nodes, write_truth
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits
-from nearfar.tracks import Truth
 from nearfar_sim import scenarios, worlds
 from nearfar_sim.faults import Faults
 from nearfar_sim.flaws import Flaws

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nearfar.core.nodes import Nodes
 from nearfar.files import read_nodes
-from nearfar.nodes import Nodes
 
 if TYPE_CHECKING:
     from nearfar.site.load import Site

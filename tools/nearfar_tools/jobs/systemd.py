@@ -6,8 +6,8 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from nearfar.errors import InputError, InputWarning
-from nearfar.files.output import atomic_file
+from nearfar.core.atomic import atomic_file
+from nearfar.core.errors import InputError, InputWarning
 from nearfar.site.load import Site
 
 _SERIAL_GROUPS = ("dialout", "uucp")  # Debian's and Fedora's; Arch's

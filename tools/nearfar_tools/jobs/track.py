@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nearfar import offline
-from nearfar.diagnosis import why_no_track
-from nearfar.errors import InputError, InputWarning
-from nearfar.ground import Ground
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
+from nearfar.core.tracks import Tracks
 from nearfar.history.visits import Visit, find_visits
-from nearfar.nodes import Nodes
-from nearfar.tagged import track_tags
+from nearfar.offline import recordings
+from nearfar.offline.diagnosis import why_no_track
+from nearfar.offline.tagged import track_tags
 from nearfar.tracking.sensing.learned import Learned
-from nearfar.tracks import Tracks
 from nearfar_tools.console import progress
 from nearfar_tools.jobs.logs import LogFlags, Logged, read_log
 from nearfar_tools.jobs.sources import is_site, read_layout
@@ -65,7 +65,7 @@ def open_recording(
         settings = site.tracking.model_dump(include={"speed", "method", "targets", "stand_s"})
         given = settings | {"area": site.area, "ground": site.ground} | given
     logged = read_log(file, nodes, given.get("speed"), flags)
-    track = partial(track_tags, offline.track, logged.bits, nodes, {}, **given)
+    track = partial(track_tags, recordings.track, logged.bits, nodes, {}, **given)
     return Recording(nodes, track, site.ground if site else None, logged)
 
 

@@ -3,9 +3,9 @@
 import warnings
 from typing import Any, NamedTuple
 
-from nearfar.errors import InputWarning
-from nearfar.nodes import Nodes
-from nearfar.reports import Bits
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
 from nearfar.velocity import (
     LikelihoodVelocity,
     VelocityEstimator,

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from nearfar.ground import Ground
+from nearfar.core.ground import Ground
 
 _PATH, _WALL, _DOOR = "#b9a577", "0.2", "#a06a2c"
 _CAP = np.linspace(np.pi / 2, 3 * np.pi / 2, 7)

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Wedge
 
-from nearfar.ground import Ground
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
 from nearfar.learning import maps
 from nearfar.learning.remarks import ROUND_DEG
-from nearfar.nodes import Nodes
 from nearfar.tracking.sensing.learned import Learned
 from nearfar_tools.plots.ground import draw_ground
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +20,7 @@ def picture_format(path: Path) -> str:
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
-    from nearfar.files.output import atomic_file
+    from nearfar.core.atomic import atomic_file
 
     name = picture_format(path)
     with atomic_file(path) as stream:

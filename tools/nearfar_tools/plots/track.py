@@ -8,9 +8,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from nearfar.ground import Ground
-from nearfar.nodes import Nodes
-from nearfar.tracks import ELLIPSE_95, Tracks, Truth
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
+from nearfar.core.tracks import ELLIPSE_95, Tracks, Truth
 from nearfar_tools.plots.ground import draw_ground
 
 _ELLIPSES = 40

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import CLOSER, FARTHER, Bits
 from nearfar.geometry.separation import normal
-from nearfar.nodes import Nodes
-from nearfar.reports import CLOSER, FARTHER, Bits
 from nearfar.velocity import VelocityEstimator
 from nearfar_tools.jobs.velocity import Part
 from nearfar_tools.plots.saving import save_figure

@@ -5,14 +5,14 @@ import shutil
 import time
 from collections.abc import Iterator
 
-from nearfar.addresses import parse_address
-from nearfar.daemon.broker import connection_to
+from nearfar.core.errors import InputError
 from nearfar.daemon.doctor.findings import Finding
-from nearfar.daemon.inputs import check_inputs
-from nearfar.daemon.ports import is_com_port, is_url, present_devices
-from nearfar.daemon.timeline import STEP_S
-from nearfar.daemon.udp import bind
-from nearfar.errors import InputError
+from nearfar.daemon.inputs.broker import connection_to
+from nearfar.daemon.inputs.receiving import check_inputs
+from nearfar.daemon.inputs.serial_ports import is_com_port, is_url, present_devices
+from nearfar.daemon.inputs.udp import bind
+from nearfar.daemon.steady_time import STEP_S
+from nearfar.network.addresses import parse_address
 from nearfar.site.load import Site
 from nearfar.store import StoreReader
 from nearfar.tracking.layout import layout_warning

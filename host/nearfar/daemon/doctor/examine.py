@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from nearfar.addresses import Address, parse_address
+from nearfar.core.errors import InputWarning
 from nearfar.daemon.claim import running_daemon
 from nearfar.daemon.doctor.at_rest import check_site, check_store, check_ways_in
 from nearfar.daemon.doctor.findings import Finding
 from nearfar.daemon.doctor.learning import check_learned_file
 from nearfar.daemon.doctor.running import check_daemon
-from nearfar.errors import InputWarning
+from nearfar.network.addresses import Address, parse_address
 from nearfar.site.load import Site, load_site
 
 # A check that needs more than this package has. It is told where the daemon is, if one runs.

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from nearfar.core.errors import InputError
 from nearfar.daemon.doctor.findings import Finding, node_list
-from nearfar.errors import InputError
 from nearfar.learning.keeping import learned_path, load_for
 from nearfar.learning.maps import stated_nodes
 from nearfar.learning.remarks import Remark, node_remarks

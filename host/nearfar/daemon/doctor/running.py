@@ -7,13 +7,13 @@ from contextlib import closing
 from http.client import HTTPConnection, HTTPException
 from typing import Any
 
-from nearfar.addresses import Address
-from nearfar.daemon.broker import availability_topic_of
+from nearfar.core.errors import InputError
 from nearfar.daemon.doctor.findings import Finding, node_list
 from nearfar.daemon.doctor.learning import describe, too_noisy
-from nearfar.daemon.udp import BUFFER_BYTES
-from nearfar.errors import InputError
+from nearfar.daemon.inputs.broker import availability_topic_of
+from nearfar.daemon.inputs.udp import BUFFER_BYTES
 from nearfar.learning.remarks import Remark
+from nearfar.network.addresses import Address
 from nearfar.site.load import Site
 
 Json = dict[str, Any]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
 from nearfar.tracking.compiling import compiled, uniform
 from nearfar.tracking.motion.particle import (
     HEADING_STEP,

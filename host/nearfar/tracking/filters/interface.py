@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.filters.smoother import Link
 from nearfar.tracking.motion.prior import Step
 from nearfar.tracking.states import Exits, States

@@ -2,7 +2,7 @@
 
 import math
 
-from nearfar.arrays import Area, Floats
+from nearfar.core.arrays import Area, Floats
 from nearfar.tracking.compiling import compiled, normal
 from nearfar.tracking.motion.particle import (
     Particle,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
 from nearfar.tracking.compiling import compiled, new_key
 from nearfar.tracking.filters.interface import Fit, Likelihood, Newborn, Summary
 from nearfar.tracking.filters.smoother import Link

@@ -8,7 +8,7 @@ heading accounts for is moved, so the cloud keeps its mean and all its covarianc
 
 import math
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import compiled
 from nearfar.tracking.motion.particle import Particle, Particles
 

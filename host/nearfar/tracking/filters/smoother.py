@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
+from nearfar.core.tracks import Estimate
 from nearfar.tracking.motion.particle import GAUSSIAN_FIELDS, Particles
-from nearfar.tracks import Estimate
 
 _SQUARE = np.array([[3, 4, 5], [4, 6, 7], [5, 7, 8]])  # a covariance within GAUSSIAN_FIELDS
 _BREAK_SIGMAS = 8.0

@@ -7,7 +7,7 @@ from the likelihood; the weight is the prediction over that mixture.
 
 import math
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import KEYS_EACH, compiled, normal, uniform
 from nearfar.tracking.motion.habits import (
     change_chance,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from nearfar.arrays import Area, Floats, Indices
-from nearfar.ground import Ground, nearest
+from nearfar.core.arrays import Area, Floats, Indices
+from nearfar.core.ground import Ground, nearest
 from nearfar.tracking.compiling import Records, record
 
 LEG = record("x", "y", "east", "north", "length_m", "half_m")

@@ -7,7 +7,7 @@ resampling cannot destroy it.
 
 import math
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import Record, Records, compiled, record
 
 Particle = Record

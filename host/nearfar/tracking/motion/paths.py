@@ -6,7 +6,7 @@ speed than a free one, as no shift sideways can then make a wrong speed fit.
 
 import math
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
 from nearfar.tracking.compiling import KEYS_EACH, Record, compiled, normal, uniform
 from nearfar.tracking.motion.network import Network
 from nearfar.tracking.motion.points import POINT_ROWS, SPEED_NOISE

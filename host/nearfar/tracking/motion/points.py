@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import KEYS_EACH, Record, compiled, normal, uniform
 from nearfar.tracking.motion.habits import (
     change_chance,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 
 SLOW = 0.25  # below this share of the typical speed, stopping and swerving come easily
 WINDOW_BLUR = 0.15  # a trend's moment is known to this share of its window

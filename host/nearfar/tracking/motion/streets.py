@@ -7,7 +7,7 @@ on which, by how well that fits; its weight takes the sum over all the choices.
 
 import math
 
-from nearfar.arrays import Indices
+from nearfar.core.arrays import Indices
 from nearfar.tracking.compiling import Record, Records, compiled, uniform
 from nearfar.tracking.motion.particle import Particle, Particles, revise, variance_along
 from nearfar.tracking.motion.paths import across_and_along

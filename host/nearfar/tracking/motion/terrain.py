@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
 from nearfar.tracking.compiling import new_key
 from nearfar.tracking.field import Field
 from nearfar.tracking.motion.network import Network, network

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import compiled
 from nearfar.tracking.states import EAST, NORTH, States, X, Y
 

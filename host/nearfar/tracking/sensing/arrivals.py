@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import KEYS_EACH, compiled, new_key, normal, uniform
 from nearfar.tracking.motion.prior import BIRTH_SPEED_SPREAD
 from nearfar.tracking.sensing.doors import MOVING_S, VISITS, Doors

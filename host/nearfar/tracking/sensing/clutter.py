@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Flags, Floats
-from nearfar.reports import FARTHER, NOTHING
+from nearfar.core.arrays import Flags, Floats
+from nearfar.core.reports import FARTHER, NOTHING
 from nearfar.tracking.compiling import Record, Records, compiled
 from nearfar.tracking.sensing.views import Views
 

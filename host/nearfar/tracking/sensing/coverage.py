@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Flags, Floats
-from nearfar.reports import NOTHING
+from nearfar.core.arrays import Flags, Floats
+from nearfar.core.reports import NOTHING
 from nearfar.tracking.compiling import Records, compiled
 from nearfar.tracking.field import Field
 from nearfar.tracking.sensing import reach

@@ -6,7 +6,7 @@ This is what tells a visitor who has left from one who stands unseen: both are s
 
 import numpy as np
 
-from nearfar.arrays import Area, Floats
+from nearfar.core.arrays import Area, Floats
 from nearfar.tracking.compiling import compiled
 from nearfar.tracking.field import Field
 from nearfar.tracking.sensing.learned import DOOR_CELLS as CELLS

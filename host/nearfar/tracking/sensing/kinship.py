@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.sensing.polar import LOG_EDGES, RINGS, log_distance
 from nearfar.tracking.sensing.reach import LEVELS, SOFTNESS
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from nearfar.reports import NOTHING, STEADY
+from nearfar.core.reports import NOTHING, STEADY
 from nearfar.tracking.compiling import Record, compiled, record
 from nearfar.tracking.sensing.polar import RINGS, SECTOR_RAD, SECTORS
 from nearfar.tracking.states import CRUISE, DRAWS, EAST, NORTH, SPEED, STOOD_S, States, X, Y

@@ -13,10 +13,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Area, Floats, Indices
-from nearfar.errors import InputError
-from nearfar.files.output import atomic_bytes
-from nearfar.nodes import MAX_NODES, Nodes
+from nearfar.core.arrays import Area, Floats, Indices
+from nearfar.core.atomic import atomic_bytes
+from nearfar.core.errors import InputError
+from nearfar.core.nodes import MAX_NODES, Nodes
 from nearfar.tracking.sensing.polar import RINGS, SECTORS, cells
 
 VERSION = 1

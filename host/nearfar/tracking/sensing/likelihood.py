@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.reports import NOTHING
+from nearfar.core.arrays import Floats
+from nearfar.core.reports import NOTHING
 from nearfar.tracking.compiling import Record, Records, compiled
 from nearfar.tracking.filters.interface import Sides
 from nearfar.tracking.sensing.lanes import (

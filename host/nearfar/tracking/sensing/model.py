@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Flags, Floats
-from nearfar.reports import NOTHING, STEADY, Epoch
+from nearfar.core.arrays import Flags, Floats
+from nearfar.core.reports import NOTHING, STEADY, Epoch
 from nearfar.tracking.compiling import Records, compiled
 from nearfar.tracking.field import Field
 from nearfar.tracking.interface import NodeTrust

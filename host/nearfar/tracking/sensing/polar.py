@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.arrays import Floats, Indices
+from nearfar.core.arrays import Floats, Indices
 
 SECTORS = RINGS = 64
 SECTOR_RAD = 2 * math.pi / SECTORS

@@ -9,8 +9,8 @@ from collections import deque
 
 import numpy as np
 
-from nearfar.arrays import Codes, Flags, Floats
-from nearfar.reports import CLOSER, Epoch
+from nearfar.core.arrays import Codes, Flags, Floats
+from nearfar.core.reports import CLOSER, Epoch
 
 # With fewer nodes there are no neighbours to speak of; with more, a majority is clear anyway.
 _NODE_COUNTS = range(20, 501)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import compiled
 from nearfar.tracking.sensing.polar import LOG_EDGES, LOG_MIDDLES, RINGS, SECTOR_RAD, SECTORS
 

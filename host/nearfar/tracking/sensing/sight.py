@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import Record
 from nearfar.tracking.sensing.polar import BEARINGS, RINGS, SECTOR_RAD, SECTORS
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.reports import CLOSER
+from nearfar.core.arrays import Floats
+from nearfar.core.reports import CLOSER
 from nearfar.tracking.compiling import Records, compiled
 from nearfar.tracking.interface import NodeTrust, Verdict
 from nearfar.tracking.sensing.views import Views

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 from nearfar.tracking.compiling import Records, record
 
 NODE = record(

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.reports import NOTHING, STEADY
+from nearfar.core.arrays import Floats
+from nearfar.core.reports import NOTHING, STEADY
 from nearfar.tracking.compiling import Record, Records, compiled
 from nearfar.tracking.sensing.lanes import zero_chance
 from nearfar.tracking.sensing.views import Views

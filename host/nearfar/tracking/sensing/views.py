@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nearfar.reports import NOTHING
+from nearfar.core.reports import NOTHING
 from nearfar.tracking.compiling import Record, Records, compiled, record
 from nearfar.tracking.motion.particle import normal_cdf, normal_pdf
 from nearfar.tracking.sensing.lanes import (

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from nearfar.arrays import Flags, Floats
-from nearfar.ground import Ground
+from nearfar.core.arrays import Flags, Floats
+from nearfar.core.ground import Ground
 
 _CRACK_M = 0.1  # walls that come this near to each other meet
 

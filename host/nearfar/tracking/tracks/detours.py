@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.ground import Ground, crosses
-from nearfar.tracks import Estimate
+from nearfar.core.arrays import Floats
+from nearfar.core.ground import Ground, crosses
+from nearfar.core.tracks import Estimate
 
 _CLEARANCE_M = 0.1  # from the end of a wall
 _MOST_CORNERS = 64  # the nearest so many are tried

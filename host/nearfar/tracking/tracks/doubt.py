@@ -7,8 +7,8 @@ have the other's target.
 
 import math
 
+from nearfar.core.tracks import Estimate
 from nearfar.tracking.sensing.model import Sensing
-from nearfar.tracks import Estimate
 
 # The least standard deviation of a position: with the maps learned, and more for mere hints.
 ALONE = 0.05, 0.3  # in spacings of the nodes

@@ -9,9 +9,9 @@ so a track gains h with a chance of about exp(-h).
 import math
 from dataclasses import dataclass
 
+from nearfar.core.tracks import TrackState
 from nearfar.tracking.filters.interface import Fit
 from nearfar.tracking.sensing.model import Reading
-from nearfar.tracks import TrackState
 
 SHOW, SURE = 0.9, 0.99  # existence that a track needs to be shown, and to be confirmed
 DOUBTFUL = 0.45  # below this, a confirmed track is tentative until it is SURE again

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nearfar.core.tracks import Estimate
 from nearfar.tracking.filters.interface import Cloud, Newborn, Summary
 from nearfar.tracking.filters.smoother import Link
 from nearfar.tracking.motion.prior import Step
@@ -21,7 +22,6 @@ from nearfar.tracking.tracks.birth import Births
 from nearfar.tracking.tracks.lessons import Lessons
 from nearfar.tracking.tracks.life import DOUBTFUL, PROOF, Life
 from nearfar.tracking.tracks.pairs import PairTest, aside
-from nearfar.tracks import Estimate
 
 # Of two tracks on one target neither gains anything, so the younger must run down: this fast a
 # second while they look alike, unless it has been distinct for much longer than TWIN_S.

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_node.detectors import BlockDetector
 from nearfar_node.sensors import make_detector
 from nearfar_sim.signals import Conditions, View, raw_signal

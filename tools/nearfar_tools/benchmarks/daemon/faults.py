@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from nearfar.core.tracks import Estimate, Tracks
 from nearfar.ingest.gate import Gate
-from nearfar.ingest.replay import Marks
-from nearfar.pipeline import Pipeline
-from nearfar.scoring import score
+from nearfar.ingest.repeats import Marks
+from nearfar.live.pipeline import Pipeline
+from nearfar.offline.scoring import score
 from nearfar.site.load import Site
 from nearfar.store import StoreReader
-from nearfar.tracks import Estimate, Tracks
 from nearfar_node.frame import Report, decode
 from nearfar_sim.faults import Faults
 from nearfar_sim.field import Field

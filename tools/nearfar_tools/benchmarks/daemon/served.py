@@ -13,8 +13,8 @@ from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any, Self
 
-from nearfar.addresses import parse_address
 from nearfar.daemon.claim import running_daemon
+from nearfar.network.addresses import parse_address
 from nearfar.site.load import Site
 
 _START_S = 170.0  # the first start compiles the tracker

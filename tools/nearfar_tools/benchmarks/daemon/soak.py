@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nearfar.core.reports import NOTHING
 from nearfar.daemon.health import node_states
-from nearfar.pipeline import Pipeline
-from nearfar.reports import NOTHING
+from nearfar.live.pipeline import Pipeline
 from nearfar.store.writer import StoreWriter
 from nearfar_node.frame import Encoder, Key, node_number
 from nearfar_sim.faults import Faults, Network

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.nodes import Nodes
+from nearfar.core.arrays import Floats
+from nearfar.core.nodes import Nodes
 from nearfar.site.create import create_site
 from nearfar.site.load import Site
 from nearfar_node.frame import Encoder, Key, node_number

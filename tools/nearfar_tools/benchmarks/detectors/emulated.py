@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.reports import CLOSER, FARTHER, Bits
+from nearfar.core.arrays import Floats
+from nearfar.core.reports import CLOSER, FARTHER, Bits
 from nearfar_sim.signals import Conditions, View, sense, straight
 from nearfar_sim.signals.sensor import decisions
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from statistics import mean
 from typing import NamedTuple
 
-from nearfar.nodes import Nodes
+from nearfar.core.nodes import Nodes
 from nearfar.site.board_settings import NodeBoardSettings
 from nearfar.site.create import create_site
 from nearfar_node.frame import HEALTH_FIELDS, Health, Report

@@ -13,9 +13,9 @@ import numpy as np
 import soundfile
 from scipy.signal import resample_poly
 
-from nearfar.arrays import Floats
-from nearfar.detection import detect
-from nearfar.reports import CLOSER, FARTHER
+from nearfar.core.arrays import Floats
+from nearfar.core.reports import CLOSER, FARTHER
+from nearfar.detection.sound import detect
 from nearfar_sim.signals.ambient import AMBIENT, RATE_HZ, ambient
 from nearfar_tools.benchmarks.detectors.emulated import Tally, tally
 

@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from nearfar.detection import SAMPLED_KINDS
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.detection.sound import SAMPLED_KINDS
 from nearfar_sim.board.pico import EmulatedPico, check_parts
 from nearfar_sim.signals import EMULATED_KINDS, Conditions
 from nearfar_tools.benchmarks.detectors import emulated, on_pico, recorded

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from nearfar.arrays import Floats
+from nearfar.core.arrays import Floats
 from nearfar.velocity.methods import METHODS
 from nearfar_tools.benchmarks.paper import trials
 from nearfar_tools.console import progress

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
+from nearfar.core.tracks import Tracks
 from nearfar.geometry import FeasibleSet, hulls
-from nearfar.tracks import Tracks
 from nearfar.velocity import Staircase, to_samples
 from nearfar.velocity.methods import METHODS
 from nearfar_sim import scenarios

@@ -5,12 +5,12 @@ import warnings
 
 import numpy as np
 
-from nearfar.arrays import Floats, Seed
-from nearfar.errors import InputError, InputWarning
-from nearfar.nodes import Nodes
-from nearfar.reports import Epoch
+from nearfar.core.arrays import Floats, Seed
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Epoch
+from nearfar.core.tracks import ELLIPSE_95, Estimate, Tracks
 from nearfar.tracking.geometric import GeometricTracker
-from nearfar.tracks import ELLIPSE_95, Estimate, Tracks
 from nearfar.velocity import LikelihoodVelocity, find_legs, find_targets, to_samples
 from nearfar.velocity.methods import METHODS
 from nearfar_sim import scenarios

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nearfar.scoring import Score, score
+from nearfar.core.tracks import Tracks
+from nearfar.offline.scoring import Score, score
 from nearfar.tracking.motion.prior import GaussianMotion
 from nearfar.tracking.tracker import Tracker
-from nearfar.tracks import Tracks
 from nearfar_sim import scenarios
 from nearfar_tools.benchmarks.tracking.common import SETTLING_S, Effort, Result, follow
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed
 
-from nearfar.errors import InputWarning
-from nearfar.reports import Epoch
+from nearfar.core.errors import InputWarning
+from nearfar.core.reports import Epoch
+from nearfar.core.tracks import Tracks
 from nearfar.tracking.tracker import Tracker
-from nearfar.tracks import Tracks
 from nearfar_sim.scenarios import Scenario
 from nearfar_tools.console import progress
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.errors import InputWarning
-from nearfar.nodes import Nodes
-from nearfar.offline import track, updates
-from nearfar.reports import NEAR_UNKNOWN, Bits, Epoch
-from nearfar.scoring import score
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NEAR_UNKNOWN, Bits, Epoch
+from nearfar.core.tracks import Tracks
+from nearfar.offline.recordings import track, updates
+from nearfar.offline.scoring import score
 from nearfar.tracking.tracker import Tracker
-from nearfar.tracks import Tracks
 from nearfar_tools.benchmarks.tracking.common import SETTLING_S, Effort, Result
 from nearfar_tools.benchmarks.tracking.recordings import folders, load
 

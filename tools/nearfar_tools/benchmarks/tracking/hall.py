@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.errors import InputWarning
-from nearfar.offline import track
-from nearfar.scoring import in_ellipse, score
-from nearfar.tracks import Tracks
+from nearfar.core.errors import InputWarning
+from nearfar.core.tracks import Tracks
+from nearfar.offline.recordings import track
+from nearfar.offline.scoring import in_ellipse, score
 from nearfar_sim import worlds
 from nearfar_sim.flaws import Flaws
 from nearfar_tools.benchmarks.tracking.common import Effort, Result

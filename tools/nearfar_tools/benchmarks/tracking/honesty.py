@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.errors import InputWarning
-from nearfar.offline import track
-from nearfar.scoring import score
+from nearfar.core.errors import InputWarning
+from nearfar.offline.recordings import track
+from nearfar.offline.scoring import score
 from nearfar_sim import worlds
 from nearfar_tools.benchmarks.tracking import measures
 from nearfar_tools.benchmarks.tracking.common import SETTLING_S, Effort, Result, present

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.scoring import in_ellipse
-from nearfar.tracks import Tracks, Truth
+from nearfar.core.arrays import Floats
+from nearfar.core.tracks import Tracks, Truth
+from nearfar.offline.scoring import in_ellipse
 
 _SAME_TIME_S = 1e-3
 

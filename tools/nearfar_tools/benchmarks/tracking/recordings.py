@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.errors import InputError, InputWarning
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits, Readings
+from nearfar.core.tracks import Truth
 from nearfar.files import read_nodes, read_reports, read_truth
-from nearfar.nodes import Nodes
-from nearfar.offline import track
-from nearfar.reports import Bits, Readings
-from nearfar.scoring import score
-from nearfar.tracks import Truth
+from nearfar.offline.recordings import track
+from nearfar.offline.scoring import score
 from nearfar_tools.benchmarks.tracking.common import SETTLING_S, Effort, Result
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.nodes import Nodes
-from nearfar.scoring import score
+from nearfar.core.nodes import Nodes
+from nearfar.offline.scoring import score
 from nearfar.tracking.tracker import Tracker, warm_up
 from nearfar_sim import scenarios
 from nearfar_tools.benchmarks.tracking.common import Effort, Result, epochs_of, follow

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputError
-from nearfar.scoring import score
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputError
+from nearfar.offline.scoring import score
 from nearfar.tracking.tracker import Tracker, warm_up
 from nearfar_sim import scenarios
 from nearfar_tools.benchmarks.tracking.accuracy import WALK_MOTION, WALK_SPEED, run_error_m

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.reports import NOTHING, Epoch
-from nearfar.scoring import DEFAULT_CUTOFF_M, score
+from nearfar.core.arrays import Floats
+from nearfar.core.reports import NOTHING, Epoch
+from nearfar.core.tracks import Tracks
+from nearfar.offline.scoring import DEFAULT_CUTOFF_M, score
 from nearfar.tracking.tracker import Tracker, warm_up
-from nearfar.tracks import Tracks
 from nearfar_sim import scenarios
 from nearfar_tools.benchmarks.tracking.common import Effort, Result, follow
 

@@ -9,14 +9,14 @@ import numpy as np
 from scipy import signal
 from scipy.io import wavfile
 
-from nearfar.arrays import Floats
-from nearfar.detection import detect
-from nearfar.errors import InputWarning
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
+from nearfar.core.tracks import Tracks, Truth
+from nearfar.detection.sound import detect
 from nearfar.files import read_bits, read_nodes
-from nearfar.nodes import Nodes
-from nearfar.offline import track
-from nearfar.reports import Bits
-from nearfar.tracks import Tracks, Truth
+from nearfar.offline.recordings import track
 from nearfar_sim.layouts import askew_grid
 from nearfar_sim.motion import Targets
 from nearfar_sim.visitors import Habits

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nearfar import Learned, track
-from nearfar.errors import InputWarning
+from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
+from nearfar.core.tracks import Tracks, Truth
 from nearfar.files import read_bits, read_nodes, read_truth
-from nearfar.nodes import Nodes
-from nearfar.pipeline import Pipeline
-from nearfar.reports import Bits
+from nearfar.live.pipeline import Pipeline
 from nearfar.site.create import create_site
-from nearfar.tracks import Tracks, Truth
 from nearfar_sim import worlds
 from nearfar_tools.benchmarks.daemon.traffic import encoders
 from nearfar_tools.benchmarks.tracking import measures

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from nearfar.addresses import Address
+from nearfar.network.addresses import Address
 from nearfar_node.frame import Key
 from nearfar_node.updates import sealing
 from nearfar_node.updates.sealing import ANSWER, CHALLENGE_BYTES, REQUEST

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from nearfar.addresses import Address, parse_address
+from nearfar.core.errors import InputError
 from nearfar.daemon.claim import running_daemon
 from nearfar.daemon.doctor.running import ask_nodes
-from nearfar.daemon.udp import bind
-from nearfar.errors import InputError
-from nearfar.ingest.replay import EMULATED_BOOT
+from nearfar.daemon.inputs.udp import bind
+from nearfar.ingest.repeats import EMULATED_BOOT
+from nearfar.network.addresses import Address, parse_address
 from nearfar.site.load import Site
 from nearfar_node.frame import HEALTH_FIELDS, Health, Key
 from nearfar_node.framing import MAX_PACKET_BYTES

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from nearfar.errors import InputError
+from nearfar.core.errors import InputError
 from nearfar_node.config import CONFIG_FILE
 from nearfar_node.updates import sealing
 from nearfar_node.updates.receiver import MAX_TRIAL_S

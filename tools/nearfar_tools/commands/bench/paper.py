@@ -37,7 +37,7 @@ def paper(
     """
     import sys
 
-    from nearfar.errors import InputError
+    from nearfar.core.errors import InputError
     from nearfar_tools.benchmarks.paper.measure import measure
     from nearfar_tools.benchmarks.paper.pictures import draw_all
     from nearfar_tools.benchmarks.paper.tables import print_tables

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.ground import nearest
+from nearfar.core.arrays import Floats
+from nearfar.core.ground import nearest
 
 
 def simplified(xy: Floats, within_m: float) -> Floats:

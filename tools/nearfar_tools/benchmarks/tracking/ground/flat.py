@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats, Indices
-from nearfar.errors import InputWarning
-from nearfar.ground import Door, Ground, Wall, crosses
-from nearfar.nodes import Nodes
-from nearfar.offline import track
-from nearfar.reports import Bits
+from nearfar.core.arrays import Floats, Indices
+from nearfar.core.errors import InputWarning
+from nearfar.core.ground import Door, Ground, Wall, crosses
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
+from nearfar.offline.recordings import track
 from nearfar_sim.flaws import Coverage, Flaws, Weather
 from nearfar_sim.motion import Targets
 from nearfar_sim.visitors import Habits

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputWarning
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputWarning
+from nearfar.core.ground import Ground, Pathway
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import Bits
 from nearfar.files import read_nodes, read_reports, read_truth
-from nearfar.ground import Ground, Pathway
 from nearfar.history.visits import Visit, find_visits
-from nearfar.nodes import Nodes
-from nearfar.offline import track
-from nearfar.reports import Bits
+from nearfar.offline.recordings import track
 from nearfar.tracking.tracker import Tracker
 from nearfar_sim.flaws import Coverage, Flaws, Weather
 from nearfar_tools.benchmarks.tracking.common import Effort, Result, present

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.arrays import Floats
-from nearfar.errors import InputWarning
-from nearfar.ground import Ground, Pathway
-from nearfar.offline import track
-from nearfar.scoring import score
+from nearfar.core.arrays import Floats
+from nearfar.core.errors import InputWarning
+from nearfar.core.ground import Ground, Pathway
+from nearfar.offline.recordings import track
+from nearfar.offline.scoring import score
 from nearfar_tools.benchmarks.tracking.common import SETTLING_S, Effort, Result, present
 from nearfar_tools.benchmarks.tracking.ground.drawing import simplified
 from nearfar_tools.benchmarks.tracking.recordings import load

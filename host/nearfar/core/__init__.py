@@ -1,0 +1,1 @@
+"""What every other folder shares: nodes, reports, tracks, the ground, and errors."""

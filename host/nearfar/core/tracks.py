@@ -1,0 +1,63 @@
+"""Where targets are thought to be, and where they really were."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from nearfar.core.arrays import Floats, Indices
+
+TrackState = Literal["tentative", "confirmed", "coasting"]
+ELLIPSE_95 = 5.991464547107979  # squared Mahalanobis radius that holds 95 % in two dimensions
+
+
+class Estimate(NamedTuple):
+    """One track at one moment: a row of a track file. Metres and seconds."""
+
+    time: float
+    track: int
+    x: float
+    y: float
+    vx: float
+    vy: float
+    var_x: float
+    cov_xy: float
+    var_y: float
+    state: TrackState
+
+
+class Tracks:
+    """R estimates in time order, as rows (iterate) and as arrays.
+
+    `time_s`, `track` and `state` are (R,); `xy` and `velocity` (R, 2); `covariance` (R, 2, 2).
+    `tags` gives each track's tag, if the reports had tags.
+    """
+
+    def __init__(
+        self, estimates: Iterable[Estimate], tags: Mapping[int, str] | None = None
+    ) -> None:
+        self.tags = dict(tags or {})
+        self._rows = sorted(estimates)
+        table = np.array([row[:9] for row in self._rows], dtype=np.float64).reshape(-1, 9)
+        self.time_s: Floats = table[:, 0]
+        self.track: Indices = table[:, 1].astype(np.intp)
+        self.xy: Floats = table[:, 2:4]
+        self.velocity: Floats = table[:, 4:6]
+        self.covariance: Floats = table[:, [6, 7, 7, 8]].reshape(-1, 2, 2)
+        self.state = np.array([row.state for row in self._rows], dtype=str)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Estimate]:
+        return iter(self._rows)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Real positions sorted by time: `time_s` (R,), `xy` (R, 2), and whose each is, `track`."""
+
+    time_s: Floats
+    xy: Floats
+    track: Indices

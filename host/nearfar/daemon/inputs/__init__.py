@@ -1,0 +1,1 @@
+"""Where bytes arrive: UDP, serial ports and the broker."""

@@ -1,0 +1,1 @@
+"""Reports into epochs, and epochs through a tracker: where live, stored and file input meet."""

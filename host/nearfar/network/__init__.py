@@ -1,0 +1,1 @@
+"""Addresses and the MQTT client, for the ways in and the ways out alike."""

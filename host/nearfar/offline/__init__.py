@@ -1,0 +1,1 @@
+"""A whole recording at once: tracked, diagnosed and scored."""

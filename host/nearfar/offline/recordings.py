@@ -1,0 +1,179 @@
+"""A whole recording to tracks, through the same epochs and tracker as the live daemon."""
+
+import math
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from nearfar.core.arrays import Area, Seed
+from nearfar.core.errors import InputError, InputWarning
+from nearfar.core.ground import Ground
+from nearfar.core.nodes import Nodes
+from nearfar.core.reports import NOTHING, Bits, Readings
+from nearfar.core.tracks import Estimate, Tracks
+from nearfar.detection.trends import to_bits
+from nearfar.fusion.epochs import MIN_EPOCH_S, choose_epoch
+from nearfar.fusion.stepping import Fusion, Update, make_tracker
+from nearfar.offline.tagged import each_tag
+from nearfar.tracking.interface import STAND_S, EpochTracker, Learner, Method
+from nearfar.tracking.layout import layout_warning
+from nearfar.tracking.sensing.learned import Learned
+
+_REMEDIES = {
+    "reversed": "its signs were read backwards. Check its wiring, or set invert",
+    "stuck": "what it says does not follow the target, and was left out. Check its sensor",
+    "random": "its signs were left out. Check its place and its sensor",
+}
+_CHUNK = 20_000  # reports handed over at a time
+_MOST_ROUNDS, _ENOUGH_EPOCHS = 5, 40_000  # of learning; epochs with a sign, over all rounds
+_EPOCHS_A_STEP = 50  # of progress
+
+Progress = Callable[[float], None]
+
+
+def updates(tracker: EpochTracker, bits: Bits, node_count: int, epoch_s: float) -> Iterator[Update]:
+    """Step `tracker` through `bits`."""
+    fusion = Fusion(tracker, node_count, epoch_s)
+    columns = (bits.time_s, bits.node, bits.sign, bits.near, bits.window_s)
+    for start in range(0, len(bits), _CHUNK):
+        chunk = [column[start : start + _CHUNK].tolist() for column in columns]
+        for report in zip(*chunk, strict=True):
+            fusion.add(*report)
+        yield from fusion.close_until(chunk[0][-1])
+    yield from fusion.close_until(math.inf)
+
+
+class _Recording:
+    """Reports made ready to be gone through, as often as need be."""
+
+    def __init__(
+        self, reports: Bits | Readings, nodes: Nodes, speed: float | None, epoch_s: float | None
+    ) -> None:
+        if epoch_s is not None and not MIN_EPOCH_S <= epoch_s < math.inf:
+            raise InputError("epoch", f"it is {epoch_s} s", f"Give {MIN_EPOCH_S} s or more")
+        nodes.check_indices(reports.node)
+        bits = (
+            to_bits(reports, speed=speed, nodes=nodes) if isinstance(reports, Readings) else reports
+        )
+        self._bits, self._node_count, self._epoch_s = (
+            bits,
+            len(nodes),
+            epoch_s or choose_epoch(bits),
+        )
+        # Maps need many rounds; what the signs teach takes one.
+        signed = len(np.unique(np.round(bits.time_s[np.abs(bits.sign) == 1] / self._epoch_s)))
+        most = _MOST_ROUNDS if (bits.sign == NOTHING).any() else 1
+        self.rounds = min(most, math.ceil(_ENOUGH_EPOCHS / max(signed, 1)))
+
+    def follow(
+        self, tracker: EpochTracker, progress: Progress | None, at: int, of: int
+    ) -> Iterator[Estimate]:
+        """One pass, which is number `at` of `of`."""
+        times_s = self._bits.time_s
+        for count, update in enumerate(
+            updates(tracker, self._bits, self._node_count, self._epoch_s)
+        ):
+            yield from update.estimates
+            if progress is not None and count % _EPOCHS_A_STEP == 0:
+                share = (update.epoch.time_s - times_s[0]) / (times_s[-1] - times_s[0] + 1e-9)
+                progress((at + min(max(float(share), 0.0), 1.0)) / of)
+        if progress is not None:
+            progress((at + 1) / of)
+
+    def learn(self, tracker: Learner, progress: Progress | None, of: int) -> Learned:
+        for at in range(self.rounds):
+            if at:
+                tracker.rewind()
+            deque(self.follow(tracker, progress, at, of), maxlen=0)
+        return tracker.learned()
+
+
+def learn(
+    reports: Bits | Readings,
+    nodes: Nodes,
+    *,
+    speed: float | None = None,
+    targets: int = 1,
+    area: Area | None = None,
+    ground: Ground | None = None,
+    epoch_s: float | None = None,
+    seed: Seed = 0,
+    stand_s: float = STAND_S,
+    progress: Progress | None = None,
+) -> Learned:
+    """What a recording of ordinary visits teaches of a site. The arguments are those of `track`."""
+    tracker = make_tracker(
+        nodes, speed=speed, targets=targets, area=area, ground=ground, seed=seed, stand_s=stand_s
+    )
+    recording = _Recording(reports, nodes, speed, epoch_s)
+    return recording.learn(cast(Learner, tracker), progress, recording.rounds)
+
+
+@each_tag
+def track(
+    reports: Bits | Readings,
+    nodes: Nodes,
+    *,
+    speed: float | None = None,
+    method: Method = "bayes",
+    targets: int = 1,
+    smooth: bool = False,
+    area: Area | None = None,
+    ground: Ground | None = None,
+    epoch_s: float | None = None,
+    seed: Seed = 0,
+    stand_s: float = STAND_S,
+    learned: Learned | None = None,
+    on_learned: Callable[[Learned], object] | None = None,
+    progress: Progress | None = None,
+) -> Tracks:
+    """Track up to `targets` targets, whose typical speed is `speed` m/s, through a recording.
+
+    It first learns the site from the whole recording. Given what was `learned` before, it makes
+    one pass instead, as the daemon does. `on_learned` is handed all that is known at the end.
+    `smooth` revises each estimate by what came after it. A track ends when its target has stood for
+    `stand_s`. A layout that cannot work, and each node found faulty, gives an `InputWarning`.
+    `progress` is called with the share of the work done.
+    """
+    new_tracker = partial(
+        make_tracker,
+        nodes,
+        method,
+        speed=speed,
+        targets=targets,
+        area=area,
+        ground=ground,
+        seed=seed,
+        stand_s=stand_s,
+    )
+    tracker = new_tracker(keep_history=smooth, learned=learned)
+    if not isinstance(tracker, Learner) and (learned or on_learned):
+        raise InputError("method", f"{method} learns nothing of a site", "Use bayes")
+    if warning := layout_warning(nodes, targets, ground):
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    recording, rounds = _Recording(reports, nodes, speed, epoch_s), 0
+    suspects: dict[str, str] | None = None
+    if isinstance(tracker, Learner) and learned is None:
+        rounds, judge = recording.rounds, new_tracker()
+        learned = recording.learn(cast(Learner, judge), progress, rounds + 1)
+        suspects = _faults(judge, nodes)
+        tracker = new_tracker(keep_history=smooth, learned=learned)
+    estimates = list(recording.follow(tracker, progress, rounds, rounds + 1))
+    if on_learned is not None and learned is not None:
+        on_learned(learned if rounds else cast(Learner, tracker).learned())
+    for name, fault in _faults(tracker, nodes).items():
+        if suspects is None or name in suspects:  # or it rests on counting reports twice
+            warnings.warn(fault, InputWarning, stacklevel=2)
+    return Tracks(tracker.smoothed() if smooth else estimates)
+
+
+def _faults(tracker: EpochTracker, nodes: Nodes) -> dict[str, str]:
+    return {
+        name: f"node {name!r} looks {trust.verdict}: {_REMEDIES[trust.verdict]}"
+        for name, trust in zip(nodes.names, tracker.trust(), strict=False)
+        if trust.verdict in _REMEDIES
+    }

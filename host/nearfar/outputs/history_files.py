@@ -1,0 +1,56 @@
+"""Visits and events as CSV, GeoJSON or GPX, written as they come."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal, TextIO
+
+from nearfar.core.geography import Origin
+from nearfar.files import geo_formats
+from nearfar.files.cells import escape_name
+from nearfar.files.writing import decimal, write_rows
+from nearfar.history.visits import Visit
+from nearfar.history.zones import Event
+from nearfar.outputs.messages import event_json, visit_json
+
+Format = Literal["csv", "geojson", "gpx"]
+_EVENT_COLUMNS = "time track event_type zone line direction reason x y speed heading_deg"
+
+
+def write_visits(
+    stream: TextIO, visits: Iterable[Visit], origin: Origin | None = None, form: Format = "csv"
+) -> None:
+    """With an `origin`, `lat,lon` are where each began. The other formats need one."""
+    rows = (visit_json(visit, origin) for visit in visits)
+    if form == "csv":
+        _write_csv(stream, [*Visit._fields, *("lat", "lon") * (origin is not None)], rows)
+    else:
+        _write_marks(stream, (_mark(row, f"visit {row['track']}", "start") for row in rows), form)
+
+
+def write_events(
+    stream: TextIO, events: Iterable[Event], origin: Origin | None = None, form: Format = "csv"
+) -> None:
+    rows = (event_json(event, origin) for event in events)
+    if form == "csv":
+        _write_csv(stream, [*_EVENT_COLUMNS.split(), *("lat", "lon") * (origin is not None)], rows)
+    else:
+        names = ((row, f"{row['event_type']} {row.get('zone') or row['line']}") for row in rows)
+        _write_marks(stream, (_mark(row, name, "time") for row, name in names), form)
+
+
+def _write_csv(stream: TextIO, columns: list[str], rows: Iterator[dict[str, Any]]) -> None:
+    def cell(value: object) -> object:
+        if isinstance(value, float):
+            return decimal(value, 8 if abs(value) <= 180 else 3)  # degrees need the most
+        return escape_name(value) if isinstance(value, str) else value
+
+    write_rows(stream, columns, ([cell(row.get(column)) for column in columns] for row in rows))
+
+
+def _mark(row: dict[str, Any], name: str, time_key: str) -> geo_formats.Mark:
+    times = {key: geo_formats.iso_time(row[key]) for key in ("time", "start", "end") if key in row}
+    return geo_formats.Mark(row[time_key], row["lat"], row["lon"], name, row | times)
+
+
+def _write_marks(stream: TextIO, marks: Iterable[geo_formats.Mark], form: Format) -> None:
+    write = geo_formats.write_marks_gpx if form == "gpx" else geo_formats.write_marks_geojson
+    write(stream, marks)

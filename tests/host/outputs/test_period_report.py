@@ -1,0 +1,121 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from nearfar import InputError
+from nearfar.history.chronicle import Chronicle
+from nearfar.history.entries import Entries
+from nearfar.history.periods import Period, usual_period
+from nearfar.history.visits import find_visits
+from nearfar.outputs.period_report import report
+from nearfar.store.history import DAY_S, HistoryReader
+from nearfar.store.writer import StoreWriter
+from support.daemon import small_site
+from support.estimates import at
+from support.history import STREET, passing, record
+from support.staged import GATE, YARD, staged
+
+
+def clock_s(text, zone="Europe/Berlin"):
+    return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(zone)).timestamp()
+
+
+def made(site, start_s, end_s, now_s=1e10):
+    with HistoryReader(site.store_path) as store:
+        return report(store, site, Period.between(start_s, end_s, site.zone), now_s)
+
+
+def street(folder, zone="Europe/Berlin"):
+    return small_site(folder, paths=[STREET], zones=[YARD], lines=[GATE], time_zone=zone)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Asia/Kathmandu", "America/St_Johns"])
+def test_a_morning_in_the_sites_own_hours(tmp_path, zone):
+    site, eight_s = street(tmp_path, zone), clock_s("2025-06-03 08:00", zone)
+    tracks = [passing(1, eight_s + 1, 2), passing(2, eight_s + 3590, -5)]
+    watched = [(eight_s, eight_s + 2.5 * 3600), (eight_s + 4 * 3600, eight_s + 5 * 3600)]
+    record(site, watched, tracks, short=watched[1:])
+    found = made(site, eight_s - 3600, eight_s + 5 * 3600)
+    assert [(h["start"][11:16], h["data"], h["visits"]) for h in found["hours"]] == [
+        ("07:00", "none", None),
+        ("08:00", "full", 2),
+        ("09:00", "full", 0),
+        ("10:00", "partial", 0),
+        ("11:00", "none", None),
+        ("12:00", "partial", 0),
+    ]
+    assert found["days"] == [
+        {"date": "2025-06-03", "data": "partial", "watched_s": 12_600, "visits": 2}
+    ]
+    assert found["paths"] == [{"path": "street", "forward": 1, "back": 1}]
+    assert found["lines"] == [{"line": "gate", "to_left": 1, "to_right": 1}]
+    assert found["zones"] == [{"zone": "yard", "entries": 2, "seconds": pytest.approx(7, abs=1)}]
+    cells = np.array(found["heat"]["cells"])
+    assert (cells[:, 2].sum(), set(cells[:, 1])) == (21, {5})
+
+    before = made(site, eight_s - DAY_S, eight_s)
+    assert (before["visits"], before["lines"][0]["to_left"], before["speeds"]) == (None,) * 3
+    assert before["zones"][0]["seconds"] is None
+    so_far = made(site, eight_s, eight_s + 2.6 * 3600, now_s=eight_s + 2.5 * 3600 + 9)
+    assert so_far["hours"][-1]["data"] == "full"
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2025-03-30", 23), ("2025-10-26", 25)])
+def test_the_days_on_which_the_clocks_change(tmp_path, day, hours):
+    site, start_s = street(tmp_path), clock_s(day)
+    record(site, [(start_s, start_s + 2 * DAY_S)], [passing(1, start_s + hours * 3600 - 60, 5)])
+    first, second = made(site, start_s, start_s + 2 * DAY_S)["days"][:2]
+    assert (first["watched_s"], first["visits"], second["visits"]) == (hours * 3600, 1, 0)
+
+
+def test_sums_and_percentiles_over_any_period_are_those_of_its_visits(tmp_path):
+    site, rng, entries = street(tmp_path), np.random.default_rng(0), Entries()
+    (usual,) = find_visits(passing(1, 0, 5), site.ground)
+    starts_s, speeds = 1.7e9 + rng.uniform(0, 40 * DAY_S, 3000), rng.lognormal(2.3, 0.3, 3000)
+    for start_s, speed in zip(starts_s.tolist(), speeds.tolist(), strict=True):
+        entries.add_visit(usual._replace(start=start_s, speed=speed))
+    writer = StoreWriter(site.store_path)
+    writer.write_history(entries)
+    writer.close()
+    for days in (0.2, 0.9, 1.6, 31):
+        start_s = (1.7e9 + rng.uniform(0, 5 * DAY_S)) // 900 * 900
+        end_s = start_s + days * DAY_S // 900 * 900
+        within = speeds[(starts_s >= start_s) & (starts_s < end_s)]
+        found = made(site, start_s, end_s)
+        counts = found["visits"], found["paths"][0]["forward"], sum(found["speeds"]["bins"])
+        assert counts == (len(within),) * 3
+        assert found["speeds"]["p85"] == pytest.approx(np.percentile(within, 85), rel=0.005)
+
+
+def test_a_long_stay_is_tallied_as_it_goes_and_ends_when_the_target_left(tmp_path):
+    chronicle, stays_s = Chronicle(), []
+    chronicle.configure(street(tmp_path))
+    for time_s in range(2000):
+        chronicle.step(time_s, [at(time_s, 5 if time_s < 1799 else 14, 5)])
+        tallies = chronicle.take().tallies if time_s % 100 == 0 else {}
+        stays_s.append(sum(n for (subject, _), n in tallies.items() if subject[0] == "stays"))
+    assert (sum(stays_s[:1001]), sum(stays_s)) == (1000, 1799)
+
+
+def test_only_time_in_which_nodes_report_is_watched(tmp_path):
+    with staged(street(tmp_path)) as stage:
+        for time_s in range(0, 100, 2):
+            stage.service.faults = {f"n{node}": {} for node in range(3) if time_s > 88}
+            stage.show(time_s=time_s, signs="?" if 20 < time_s < 60 else "n")
+        tallies = stage.call(stage.service.outputs.chronicle.take).tallies
+    assert {subject[0]: n for (subject, _), n in tallies.items()} == {"watched": 58, "short": 10}
+
+
+def test_the_usual_period_is_the_last_month_stored_and_shows_an_outage_up_to_now():
+    zone, noon_s = ZoneInfo("Europe/Berlin"), clock_s("2025-06-03 12:00")
+
+    def period(first_s, now_s, start_s=None):
+        return usual_period(start_s, None, (first_s, noon_s), now_s, zone)[:2]
+
+    assert period(noon_s - 900, noon_s + DAY_S) == (clock_s("2025-06-03"), noon_s + DAY_S)
+    assert period(noon_s - 99 * DAY_S, noon_s + 99 * DAY_S) == (clock_s("2025-05-04"), noon_s)
+    assert period(noon_s - 900, noon_s, start_s=0) == (clock_s("2025-06-03"), noon_s)
+    with pytest.raises(InputError, match="empty"):
+        period(0, noon_s, start_s=noon_s + DAY_S)
