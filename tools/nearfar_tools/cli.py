@@ -9,7 +9,7 @@ import pkgutil
 import re
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any
@@ -18,7 +18,8 @@ import typer
 
 from nearfar import __version__
 from nearfar.core.errors import InputError, InputWarning
-from nearfar_tools import commands
+from nearfar_tools import benchmarks, commands
+from nearfar_tools.benchmarks import Command
 
 # As a user meets them: try it, set up a field, run it, work on files, measure.
 _ORDER = (
@@ -31,7 +32,7 @@ _HELP = {
 Each command's --help has an example. Exit status: 0 done, 2 bad input, 1 any other failure.
 
 Example: nearfar demo""",
-    "bench": """Run experiments and benchmarks.
+    "benchmarks": """Run experiments and benchmarks.
 
 Example: nearfar bench startup""",
 }
@@ -52,28 +53,37 @@ def _run(words: Sequence[str]) -> None:
 
     That loads no other, and no group parses options, for which typer would import pydantic.
     """
-    module: ModuleType = commands
+    named: ModuleType | Command = commands
     depth = 0
-    while depth < len(words) and words[depth] in _children(module):
-        module = _load(module, words[depth])
+    while isinstance(named, ModuleType) and depth < len(words) and words[depth] in _children(named):
+        named = _load(named, words[depth])
         depth += 1
     if not depth:
         app = make_app(words)
-    elif _children(module):
-        app = _group(module, words[depth:])
+    elif isinstance(named, ModuleType):
+        app = _group(named, words[depth:])
     else:
         app = _new_app(add_completion=False)
-        _add_command(app, words[depth - 1], module)
+        _add_command(app, words[depth - 1], named)
     app(args=words[depth:], prog_name=" ".join(["nearfar", *words[:depth]]))
 
 
-def _children(module: ModuleType) -> list[str]:
-    found = pkgutil.iter_modules(getattr(module, "__path__", []))
-    return [child.name.replace("_", "-") for child in found]
+def _children(group: ModuleType) -> list[str]:
+    if group is benchmarks:
+        return list(benchmarks.declared())
+    found = pkgutil.iter_modules(commands.__path__)
+    return [*(module.name.replace("_", "-") for module in found), "bench"]
 
 
-def _load(package: ModuleType, name: str) -> ModuleType:
-    return importlib.import_module(f"{package.__name__}.{name.replace('-', '_')}")
+def _load(group: ModuleType, name: str) -> ModuleType | Command:
+    """A group, or a command: in `commands`, the function that has its module's name."""
+    if group is benchmarks:
+        return benchmarks.declared()[name]
+    if name == "bench":
+        return benchmarks
+    name = name.replace("-", "_")
+    command: Command = getattr(importlib.import_module(f"{commands.__name__}.{name}"), name)
+    return command
 
 
 def _new_app(**options: Any) -> typer.Typer:
@@ -81,7 +91,7 @@ def _new_app(**options: Any) -> typer.Typer:
 
 
 def _group(package: ModuleType, words: Sequence[str], *, empty: bool = False) -> typer.Typer:
-    """A command for each module of `package`, and a group for each package in it."""
+    """The commands of `package`, which is `commands` or `benchmarks`."""
     app = _new_app(
         help=_keep_examples_whole(_HELP[package.__name__.rpartition(".")[2]]),
         no_args_is_help=True,
@@ -91,18 +101,16 @@ def _group(package: ModuleType, words: Sequence[str], *, empty: bool = False) ->
     rank = {name: at for at, name in enumerate(_ORDER.split())} if package is commands else {}
     names = [] if empty else sorted(_children(package), key=lambda n: rank.get(n, len(rank)))
     for name in words[:1] if words and words[0] in names else names:
-        module = _load(package, name)
+        child = _load(package, name)
         only_listed = bool(words) and name not in words  # so its options need not be built
-        if _children(module):
-            app.add_typer(_group(module, words[1:], empty=only_listed), name=name)
+        if isinstance(child, ModuleType):
+            app.add_typer(_group(child, words[1:], empty=only_listed), name=name)
         else:
-            _add_command(app, name, module, empty=only_listed)
+            _add_command(app, name, child, empty=only_listed)
     return app
 
 
-def _add_command(app: typer.Typer, name: str, module: ModuleType, *, empty: bool = False) -> None:
-    """The command is the function that has the module's name."""
-    function = getattr(module, name.replace("-", "_"))
+def _add_command(app: typer.Typer, name: str, function: Command, *, empty: bool = False) -> None:
     text = inspect.getdoc(function) or ""
     summary = " ".join(text.partition("\n\n")[0].split())
     app.command(
@@ -130,7 +138,7 @@ def _top_options(
     pass
 
 
-def _guarding_inputs(function: Callable[..., None]) -> Callable[..., None]:
+def _guarding_inputs(function: Command) -> Command:
     @functools.wraps(function)
     def command(**parameters: Any) -> None:
         _refuse_to_overwrite(parameters)

@@ -13,7 +13,7 @@ from nearfar.core.errors import InputError
 from nearfar.core.nodes import Nodes
 from nearfar.live.status import Learning, Problem
 from nearfar.site.create import create_site
-from nearfar_tools.benchmarks.browser import chromium
+from nearfar_tools.benchmarks.page.browser import chromium
 from support.daemon import small_site
 from support.estimates import at
 from support.history import STREET, passing, record

@@ -16,7 +16,7 @@ from nearfar.site.load import load_site
 from nearfar_sim.field import Field
 from nearfar_sim.live import Player, UdpOutlet
 from nearfar_sim.motion import Targets
-from nearfar_tools.benchmarks.browser import chromium
+from nearfar_tools.benchmarks.page.browser import chromium
 from nearfar_tools.jobs.emulate import node_keys
 from support.daemon import RunningDaemon
 from support.editor import RunningEditor, contents

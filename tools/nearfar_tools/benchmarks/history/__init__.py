@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
-from nearfar_tools.console import print_json, print_table
+from nearfar_tools.benchmarks import benchmark, show
 from nearfar_tools.options import AsJson
 
 
+@benchmark
 def history(
     days: Annotated[int, typer.Option(metavar="N", min=33, max=2000, help="Days stored.")] = 365,
     as_json: AsJson = False,
@@ -16,10 +17,8 @@ def history(
 
     Example: nearfar bench history --days 60
     """
-    from nearfar_tools.benchmarks.history import VISITS_A_DAY, measure
+    from nearfar_tools.benchmarks.history.measure import VISITS_A_DAY, measure
 
     results = measure(days)
-    if as_json:
-        print_json(results)
-    else:
-        print_table(f"{days} days of {VISITS_A_DAY:,} visits", ("Figure", "Value"), results.items())
+    title = f"{days} days of {VISITS_A_DAY:,} visits"
+    show(results, as_json, title, ("Figure", "Value"), results.items())

@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
-from nearfar_tools.console import print_json, print_table
+from nearfar_tools.benchmarks import benchmark, show
 from nearfar_tools.options import AsJson
 
 
+@benchmark
 def files(
     rows: Annotated[
         int, typer.Option(metavar="N", min=1000, max=9_000_000, help="Rows in each file.")
@@ -18,11 +19,9 @@ def files(
 
     Example: nearfar bench files --rows 200000
     """
-    from nearfar_tools.benchmarks.files import measure
+    from nearfar_tools.benchmarks.files.measure import measure
 
     results = measure(rows)
-    if as_json:
-        print_json(results)
-    else:
-        table = [(name, *result.values()) for name, result in results.items()]
-        print_table(f"{rows:,} bits", ("File", "Rows per CPU second", "x csv.reader's time"), table)
+    table = [(name, *result.values()) for name, result in results.items()]
+    columns = ("File", "Rows per CPU second", "x csv.reader's time")
+    show(results, as_json, f"{rows:,} bits", columns, table)

@@ -4,10 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-from nearfar_tools.console import print_json, print_table
+from nearfar_tools.benchmarks import benchmark, show
 from nearfar_tools.options import AsJson
 
 
+@benchmark
 def page(
     nodes: Annotated[
         int, Option(metavar="N", min=4, max=5000, help="Compared with a site of 70.")
@@ -21,10 +22,7 @@ def page(
 
     Example: nearfar bench page --seconds 3
     """
-    from nearfar_tools.benchmarks.page import smoothness
+    from nearfar_tools.benchmarks.page.measure import smoothness
 
     rows = smoothness(sorted({70, nodes}), seconds)
-    if as_json:
-        print_json(rows)
-    else:
-        print_table("The live map", list(rows[0]), (list(row.values()) for row in rows))
+    show(rows, as_json, "The live map", list(rows[0]), (list(row.values()) for row in rows))

@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
-from nearfar_tools.console import print_json, print_table, progress
+from nearfar_tools.benchmarks import benchmark, show
+from nearfar_tools.console import progress
 from nearfar_tools.options import AsJson, Exact
 
 
+@benchmark
 def plan(
     runs: Annotated[
         int, typer.Option(metavar="N", min=1, max=1000, help="Emulated runs a layout.")
@@ -21,14 +23,11 @@ def plan(
 
     Example: nearfar bench plan --runs 5
     """
-    from nearfar_tools.benchmarks.plan import LIMIT, layouts, measure
+    from nearfar_tools.benchmarks.plan.measure import LIMIT, layouts, measure
 
     with progress("Emulating", runs * len(list(layouts()))) as advance:
         results = measure(runs, exact, advance)
-    if as_json:
-        print_json(results)
-    else:
-        columns = ("Layout", "Predicted (m)", "Emulated (m)", "Factor", "CPU time to plan (s)")
-        print_table("", columns, [(name, *row.values()) for name, row in results.items()])
+    columns = ("Layout", "Predicted (m)", "Emulated (m)", "Factor", "CPU time to plan (s)")
+    show(results, as_json, "", columns, [(name, *row.values()) for name, row in results.items()])
     if not all(row["factor"] <= LIMIT for row in results.values()):
         raise typer.Exit(1)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nearfar_tools.benchmarks.browser import chromium
 from nearfar_tools.benchmarks.daemon.served import Served
 from nearfar_tools.benchmarks.daemon.traffic import encoders, scratch_site, steady_traffic
+from nearfar_tools.benchmarks.page.browser import chromium
 from nearfar_tools.console import progress
 
 if TYPE_CHECKING:

@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
-from nearfar_tools.console import print_json, print_table
+from nearfar_tools.benchmarks import benchmark, show
 from nearfar_tools.options import AsJson
 
 
+@benchmark
 def startup(
     runs: Annotated[
         int, typer.Option(metavar="N", min=1, max=1000, help="Runs of each command.")
@@ -18,11 +19,8 @@ def startup(
 
     Example: nearfar bench startup --runs 5
     """
-    from nearfar_tools.benchmarks.startup import measure
+    from nearfar_tools.benchmarks.startup.measure import measure
 
     results = measure(runs)
-    if as_json:
-        print_json(results)
-    else:
-        rows = [(name, *result.values()) for name, result in results.items()]
-        print_table("Start-up", ("Command", "Median s", "Best s", "CPU s"), rows)
+    rows = [(name, *result.values()) for name, result in results.items()]
+    show(results, as_json, "Start-up", ("Command", "Median s", "Best s", "CPU s"), rows)
