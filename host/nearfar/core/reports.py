@@ -176,6 +176,9 @@ def rows_by_series(node: np.ndarray, tag: np.ndarray | None) -> list[Indices]:
     return [rows for rows in np.split(order, np.cumsum(np.bincount(key))) if len(rows)]
 
 
+_SIGN_BYTES = np.arange(FARTHER, NO_DATA + 1, dtype=np.int8).tobytes()
+
+
 class Epoch:
     """What each of N nodes said about one moment. A silent node's `sign` is NO_DATA.
 
@@ -188,11 +191,16 @@ class Epoch:
         self, time_s: float, sign: ArrayLike, near: ArrayLike = NEAR_UNKNOWN, window_s: float = 0.0
     ) -> None:
         signs = np.asarray(sign)
-        if signs.size and not FARTHER <= signs.min() <= signs.max() <= NO_DATA:
+        if signs.dtype == np.int8:  # as each live epoch's are; this is ten times as fast
+            unknown = bool(signs.tobytes().translate(None, _SIGN_BYTES))
+        else:
+            unknown = signs.size > 0 and not FARTHER <= signs.min() <= signs.max() <= NO_DATA
+        if unknown:
             raise InputError("epoch", "a sign is not known", "Use 1, -1, 0, NOTHING or NO_DATA")
         if not 0 <= window_s < math.inf:
             raise InputError("epoch", f"window_s is {window_s}", "Give seconds, or 0 if not known")
         self.time_s = float(time_s)
         self.sign: Codes = np.ascontiguousarray(signs, dtype=np.int8)
-        self.near: Codes = np.full(signs.shape, near, dtype=np.int8)
+        self.near: Codes = np.empty(signs.shape, dtype=np.int8)
+        self.near[...] = near
         self.window_s = float(window_s)

@@ -34,10 +34,18 @@ class Exits(NamedTuple):
     raster: Floats
 
 
+@compiled
+def _go_on(states: States, dt: float) -> None:
+    for i in range(states.shape[1]):
+        way_m = 0.0 if states[STOOD_S, i] else dt * states[SPEED, i]
+        states[X, i] += way_m * states[EAST, i]
+        states[Y, i] += way_m * states[NORTH, i]
+
+
 def ahead(states: States, dt: float) -> States:
     """A copy, `dt` seconds on at constant velocity."""
     moved = states.copy()
-    moved[X : Y + 1] += dt * states[EAST : NORTH + 1] * (states[SPEED] * (states[STOOD_S] == 0))
+    _go_on(moved, float(dt))
     return moved
 
 

@@ -32,7 +32,7 @@ from nearfar.tracking.tracks.doubt import widen
 from nearfar.tracking.tracks.roster import History, Roster, Track
 
 MAX_TARGETS = 16
-FEWEST_PLAIN = 800  # plain particles are cheap, and each knows little
+PLAIN, FEWEST_PLAIN = 1500, 800  # plain particles are cheap, and each knows little
 BEAT_S, BEAT_WINDOWS = 1.0, 0.2  # the model's unit of time: this long, or this share of a window
 FOLLOW_S = 15.0  # with no hint, the typical speed follows the target's over this time
 _BRIEFEST_VISIT_S, _LONGEST_STEP_S = 0.05, 1e6
@@ -44,8 +44,9 @@ class Tracker:
 
     `speed` is a target's typical speed in m/s; without it the scale is learned. `area` is where
     targets keep to, by default around the nodes. `motion` replaces the default model by a given
-    one. `keep_history` allows `smoothed`, at the cost of memory that grows with time. A track ends
-    when its target has stood for `stand_s`.
+    one. `particles` are by default as many as the belief calls for. `keep_history` allows
+    `smoothed`, at the cost of memory that grows with time. A track ends when its target has stood
+    for `stand_s`.
 
     It learns the site as it goes, starting from `learned` if that is given.
     """
@@ -61,7 +62,7 @@ class Tracker:
         area: Area | None = None,
         ground: Ground | None = None,
         motion: GaussianMotion | None = None,
-        particles: int = 1500,
+        particles: int | None = None,
         keep_history: bool = False,
         seed: Seed = 0,
         stand_s: float = STAND_S,
@@ -70,7 +71,7 @@ class Tracker:
         check_speed(speed)
         if not 1 <= targets <= MAX_TARGETS:
             raise InputError("targets", f"it is {targets}", f"Give 1 to {MAX_TARGETS}")
-        if not 50 <= particles <= 1_000_000:
+        if particles is not None and not 50 <= particles <= 1_000_000:
             raise InputError("particles", f"it is {particles}", "Give 50 to 1,000,000")
         self._field = Field(nodes, area, ground)
         if speed is not None and self._field.extent_m < _BRIEFEST_VISIT_S * speed:
@@ -156,7 +157,7 @@ class Tracker:
             return ConditionedCloud(self._workshop, self._terrain)
         # With no figure for range or speed the belief is broad, and takes more particles.
         unknowns = int(np.isinf(self._field.nodes.range_m).all()) + (self._speed is None)
-        count = max(self._particles, FEWEST_PLAIN) * (1 + unknowns)
+        count = max(self._particles or PLAIN, FEWEST_PLAIN) * (1 + unknowns)
         return PlainCloud(count, self._keep_history, self._rng, self._terrain)
 
     def _steps(self, reading: Reading, window_s: float) -> list[Step]:

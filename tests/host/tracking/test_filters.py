@@ -90,7 +90,7 @@ def cut(particles, rng):
 
 def move(particles, prior, guided_share, rng):
     mass, cumulative = np.zeros((2, cuts.HEADINGS))
-    guess = np.array([*MEAN[:2], 0, 0, 4, 0, 4, 0, 1.0])
+    guess = (*MEAN[:2].tolist(), 4.0, 0.0, 4.0)
     cuts.propose_headings(cuts.sort_nodes(XY), XY, LOG_ODDS, guess, mass, cumulative)
     odds, key, traces = 5.0 if guided_share else 1.0, 1234, np.zeros((len(particles), 0))
     gaussians.move_particles(

@@ -20,34 +20,36 @@ from nearfar.tracking.filters.cuts import (
 )
 from nearfar.tracking.filters.interface import Fit, Likelihood, Newborn, Sides, Summary
 from nearfar.tracking.filters.pooling import pool_across
+from nearfar.tracking.filters.shares import RESAMPLE_BELOW, temper
 from nearfar.tracking.filters.smoother import Link, link_epochs
 from nearfar.tracking.motion.gaussians import TRACE_COLUMNS, move_particles
 from nearfar.tracking.motion.particle import HEADING_STEP, HEADINGS, PARTICLE
-from nearfar.tracking.motion.prior import BIRTH_SPEED_SPREAD, WINDOW_BLUR, Step
+from nearfar.tracking.motion.prior import WINDOW_BLUR, Step
 from nearfar.tracking.motion.terrain import Terrain
-from nearfar.tracking.states import CRUISE, DRAWS, STATE_ROWS, Exits, States, X, Y, ahead
+from nearfar.tracking.states import DRAWS, STATE_ROWS, Exits, States, ahead
 
-# Resampling by a power of the weight keeps unlikely manoeuvres alive for later epochs to judge.
-RESAMPLING_POWER = 0.75
-RESAMPLE_BELOW = 0.6  # effective share of the particles
+# Unless their number is given, there are as many particles as leave EFFECTIVE ones after an epoch.
+EFFECTIVE, FEWEST, FIRST, MOST = 105, 200, 300, 1500
+_RESIZE_BEYOND = 1.4  # times, either way
 LEAVING_RATE = 35.0  # nats lost outside the area, in the time that it takes to cross the site
 AREA_BLUR = 0.02  # of the area's longer side
-_OWN_VARIANCE = 0.75  # the share of the newborn's spread that goes into each one's Gaussian
 _FULL_GUIDANCE = 20.0  # nats of signs at which half the headings follow them
 
 
 class Workshop:
     """What is worked out once for a site, and every buffer. All clouds of a tracker share one."""
 
-    def __init__(self, field: Field, count: int, traced: bool, rng: np.random.Generator) -> None:
-        self.field, self.rng = field, rng
+    def __init__(
+        self, field: Field, fixed_count: int | None, traced: bool, rng: np.random.Generator
+    ) -> None:
+        self.field, self.fixed_count, self.rng = field, fixed_count, rng
+        count = fixed_count or MOST
         self.order: Order = sort_nodes(field.nodes.xy)
         # Rounding the heading to the table's moves the cut at a typical node by this much.
         self.cut_blur_m = HEADING_STEP / math.sqrt(12) * field.extent_m / 4
         self.spare = np.zeros(count, dtype=PARTICLE)
         self.few = np.zeros(DRAWS, dtype=PARTICLE)
         self.weights = np.zeros(count)
-        self.probes = np.zeros((STATE_ROWS, 3 * count))
         self.traces = np.zeros((count, TRACE_COLUMNS if traced else 0))
         self.heading_mass, self.heading_cumulative = np.zeros((2, HEADINGS))
         self.links = np.zeros(HEADINGS + count, dtype=np.intp)
@@ -56,9 +58,9 @@ class Workshop:
 
 class ConditionedCloud:
     def __init__(self, workshop: Workshop, terrain: Terrain | None = None) -> None:
-        self._terrain = terrain
-        self.size, self._shop = len(workshop.spare), workshop
-        self._particles = np.zeros_like(workshop.spare)
+        self._terrain, self._shop = terrain, workshop
+        self._buffer = np.zeros(len(workshop.spare), dtype=PARTICLE)
+        self._resize(workshop.fixed_count or FIRST)
         self._summary = np.zeros(len(Summary._fields))
         self.draws = np.zeros((STATE_ROWS, DRAWS))
         self.link: Link | None = None
@@ -71,7 +73,8 @@ class ConditionedCloud:
         chance: float,
         newborn: Newborn | None,
     ) -> Fit:
-        shop, particles, field = self._shop, self._particles, self._shop.field
+        shop, particles, weights = self._shop, self._particles, self._weights
+        field = shop.field
         if newborn is not None:
             self._admit(newborn, chance)
         dt = step.dt if chance else 0.0
@@ -92,28 +95,27 @@ class ConditionedCloud:
             *shop.staircase,
         )
         if varies:
-            mixture.place_probes(particles, shop.probes)
-            mixture.apply_probes(particles, likelihood.at(shop.probes)[1])
+            probes = np.empty((STATE_ROWS, 3 * self.size))
+            mixture.place_probes(particles, probes)
+            mixture.apply_probes(particles, likelihood.at(probes)[1])
         # A newborn cloud is held to the area as if it had had to stay there for a while.
-        sites_crossed = dt * self._summary[8] / field.extent_m
+        sites_crossed = dt * self.summary.cruise / field.extent_m
         outside = math.exp(-min(LEAVING_RATE * sites_crossed or 2.0, 4.0))
         kept = mixture.keep_to_area(particles, field.area, AREA_BLUR * field.extent_m, outside)
-        log_ratio = mixture.normalise(particles, shop.weights)
+        log_ratio = mixture.normalise(particles, weights)
         if log_ratio == -math.inf:
             return Fit(0.0, log_ratio, 0.0)
         if self._terrain:  # the ground says where a target is, not whether there is one
-            speed = float(shop.weights @ np.nan_to_num(particles["speed"]))
+            speed = float(weights @ np.nan_to_num(particles["speed"]))
             self._terrain.guide(particles, speed * dt, shop.rng)
-            mixture.normalise(particles, shop.weights)
+            mixture.normalise(particles, weights)
         self._describe()
         if shop.traces.size:
-            self.link = link_epochs(particles, shop.weights, shop.traces)
+            self.link = link_epochs(particles, weights, shop.traces[: self.size])
         keep = math.exp(-step.prior.pooling_rate * step.beats * bool(dt))
         if self.summary.standing < 0.5:  # or there is no track to be across
-            pool_across(particles, shop.weights, self._summary, keep)
-        if mixture.temper(particles, RESAMPLING_POWER, shop.weights) < RESAMPLE_BELOW:
-            mixture.resample(particles, shop.weights, shop.rng.random(), shop.spare)
-            self._particles, shop.spare = shop.spare, particles
+            pool_across(particles, weights, self._summary, keep)
+        self._renew()
         log_ratio -= math.log(kept)
         return Fit(1 - kept, log_ratio, log_ratio - max(sides.moving, sides.standing))
 
@@ -123,40 +125,44 @@ class ConditionedCloud:
     def clear_marks(self) -> None:
         self._particles["marked"] = 0.0
 
+    def _resize(self, size: int) -> None:
+        self.size = size
+        self._particles, self._weights = self._buffer[:size], self._shop.weights[:size]
+
+    def _renew(self) -> None:
+        """Resample if the weights are uneven, into as many particles as the belief calls for."""
+        shop, share = self._shop, temper(self._weights, self._weights) / self.size
+        size = shop.fixed_count or min(max(round(EFFECTIVE / share), FEWEST), MOST)
+        if share < RESAMPLE_BELOW or max(size / self.size, self.size / size) > _RESIZE_BEYOND:
+            mixture.resample(self._particles, self._weights, shop.rng.random(), shop.spare[:size])
+            self._buffer, shop.spare = shop.spare, self._buffer
+            self._resize(size)
+
     def _admit(self, newborn: Newborn, chance: float) -> None:
         """Put the newborn in the places of the least likely particles."""
-        particles = self._particles
-        count = min(newborn.states.shape[1], len(particles))
-        states, born = newborn.states[:, :count], np.zeros(count, dtype=PARTICLE)
-        centre = states[X : Y + 1].mean(axis=1, keepdims=True)
-        offsets = states[X : Y + 1] - centre
-        born["x"], born["y"] = centre + math.sqrt(1 - _OWN_VARIANCE) * offsets
-        born["xx"], born["yy"] = _OWN_VARIANCE * (offsets**2).mean(axis=1) + 1e-12
-        born["speed"] = born["cruise"] = states[CRUISE]
-        born["ss"] = (BIRTH_SPEED_SPREAD * states[CRUISE]) ** 2
-        born["east"] = born["newborn"] = 1.0
-        born["marked"] = newborn.marked
-        born["log_weight"] = math.log(newborn.chance / (chance + newborn.chance) / count)
+        particles, states, total = self._particles, newborn.states, chance + newborn.chance
+        count = min(states.shape[1], self.size)
+        log_weights = particles["log_weight"]
+        places = log_weights.argpartition(count - 1)[:count]
         if chance:
-            particles["log_weight"] += math.log(chance / (chance + newborn.chance))
-            particles[np.argpartition(particles["log_weight"], count - 1)[:count]] = born
-        else:
-            particles[:] = born
-            mixture.normalise(particles, self._shop.weights)
+            log_weights += math.log(chance / total)
+        log_weight = math.log(newborn.chance / total / count)
+        mixture.give_birth(states, log_weight, newborn.marked, places, particles)
+        if not chance:
+            mixture.normalise(particles, self._weights)
             self._describe()
-            self.draws[:] = np.resize(states.T, (DRAWS, STATE_ROWS)).T
+            self.draws[:] = states[:, np.arange(DRAWS) % count]
 
     def _move(self, step: Step, dt: float, sides: Sides) -> None:
-        shop, guess = self._shop, self._summary
-        guess[:2] += dt * guess[2:4]
-        guess[4:7:2] += (0.3 * guess[8] * dt) ** 2 + shop.cut_blur_m**2
-        log_moving, told = sides.all_ahead + sides.moving, float(np.abs(sides.odds).sum())
-        if told:
+        shop, (x, y, vx, vy, var_x, cov_xy, var_y, _, cruise, _) = self._shop, self.summary
+        log_moving, blur = sides.all_ahead + sides.moving, (0.3 * cruise * dt) ** 2
+        if sides.told:
+            blur += shop.cut_blur_m**2
             log_moving += propose_headings(
                 shop.order,
                 shop.field.nodes.xy,
                 sides.odds,
-                guess,
+                (x + dt * vx, y + dt * vy, var_x + blur, cov_xy, var_y + blur),
                 shop.heading_mass,
                 shop.heading_cumulative,
             )
@@ -165,7 +171,7 @@ class ConditionedCloud:
             step,
             math.exp(min(max(sides.standing - log_moving, -30.0), 30.0)),
             # The fewer the signs, the less they know of the heading than the prediction does.
-            0.5 * min(1.0, told / _FULL_GUIDANCE),
+            0.5 * min(1.0, sides.told / _FULL_GUIDANCE),
             shop.heading_mass,
             shop.heading_cumulative,
             new_key(shop.rng),
@@ -174,7 +180,7 @@ class ConditionedCloud:
 
     def _describe(self) -> None:
         shop = self._shop
-        mixture.summarise(self._particles, shop.weights, self._summary)
+        mixture.summarise(self._particles, self._weights, self._summary)
         self.summary = Summary(*self._summary.tolist())
-        mixture.resample(self._particles, shop.weights, shop.rng.random(), shop.few)
+        mixture.resample(self._particles, self._weights, shop.rng.random(), shop.few)
         mixture.draw_states(shop.few, new_key(shop.rng), self.draws)

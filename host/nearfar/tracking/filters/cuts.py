@@ -33,6 +33,7 @@ _NEGLIGIBLE = 16.0  # nats below the best
 _FARTHEST = 8.0  # the most, in nats, that distance from the prediction costs a proposed heading
 
 Order = NDArray[np.uint16]
+Guess = tuple[float, float, float, float, float]  # x, y, var_x, cov_xy, var_y
 
 
 class Staircase(NamedTuple):
@@ -50,8 +51,8 @@ class Staircase(NamedTuple):
 def sort_nodes(xy: Floats) -> Order:
     """(HEADINGS, N): the nodes in order along each heading."""
     order = np.empty((HEADINGS, len(xy)), dtype=np.uint16)
-    for row in range(HEADINGS // 2):
-        order[row] = np.argsort(xy @ _DIRECTIONS[row])
+    for rows in np.split(np.arange(HEADINGS // 2), 8):  # in parts, to spare memory
+        order[rows] = np.argsort(_DIRECTIONS[rows] @ xy.T)
     order[HEADINGS // 2 :] = order[: HEADINGS // 2, ::-1]
     return order
 
@@ -75,11 +76,11 @@ def _climb(
 
 
 @compiled
-def _best_cut(row: int, order: Order, xy: Floats, log_odds: Floats, guess: Floats) -> float:
+def _best_cut(row: int, order: Order, xy: Floats, log_odds: Floats, guess: Guess) -> float:
     """The log likelihood of a heading's best cut, less its distance from the prediction."""
     east, north = _DIRECTIONS[row, 0], _DIRECTIONS[row, 1]
     centre = guess[0] * east + guess[1] * north
-    sharpness = 0.5 / (east * east * guess[4] + 2 * east * north * guess[5] + north**2 * guess[6])
+    sharpness = 0.5 / (east * east * guess[2] + 2 * east * north * guess[3] + north**2 * guess[4])
     best, level, past = -math.inf, 0.0, 0.0
     for node in order[row]:
         edge = xy[node, 0] * east + xy[node, 1] * north - centre
@@ -92,11 +93,11 @@ def _best_cut(row: int, order: Order, xy: Floats, log_odds: Floats, guess: Float
 
 @compiled
 def propose_headings(
-    order: Order, xy: Floats, log_odds: Floats, guess: Floats, mass: Floats, cumulative: Floats
+    order: Order, xy: Floats, log_odds: Floats, guess: Guess, mass: Floats, cumulative: Floats
 ) -> float:
     """A distribution over headings that follows the likelihood. Gives the best log likelihood.
 
-    `guess` is the predicted summary of the cloud. Costs about N * HEADINGS / 10.
+    `guess` is the predicted place. Costs about N * HEADINGS / 10.
     """
     best_row = 0
     for row in range(0, HEADINGS, _COARSE):

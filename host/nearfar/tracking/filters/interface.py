@@ -12,6 +12,7 @@ class Sides(NamedTuple):
     """A likelihood by which side of a moving target each of N places is on. All are logs."""
 
     odds: Floats  # (N,): ahead, against behind
+    told: float  # the sum of their sizes
     all_ahead: float  # against not knowing the sides
     moving: float  # with the sides not known, at a typical state
     standing: float
@@ -65,7 +66,7 @@ class Summary(NamedTuple):
 class Cloud(Protocol):
     """All of these describe the target after the last `advance`."""
 
-    size: int  # its particles
+    size: int  # its particles, just now
     summary: Summary
     draws: States  # DRAWS of them
     link: Link | None  # for the smoother, if the cloud was asked to trace itself

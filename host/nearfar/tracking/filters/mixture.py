@@ -2,7 +2,7 @@
 
 import math
 
-from nearfar.core.arrays import Area, Floats
+from nearfar.core.arrays import Area, Floats, Indices
 from nearfar.tracking.compiling import compiled, normal
 from nearfar.tracking.motion.particle import (
     Particle,
@@ -12,8 +12,10 @@ from nearfar.tracking.motion.particle import (
     revise,
     variance_along,
 )
+from nearfar.tracking.motion.prior import BIRTH_SPEED_SPREAD
 from nearfar.tracking.states import CRUISE, EAST, NORTH, SPEED, STOOD_S, States, X, Y
 
+_OWN_VARIANCE = 0.75  # the share of the newborn's spread that goes into each one's Gaussian
 _OUT_OF_REACH = 4.0  # standard deviations from a side at which it has no effect
 _PROBE = math.sqrt(3)  # standard deviations: the three-point Gauss-Hermite rule
 
@@ -22,6 +24,28 @@ _PROBE = math.sqrt(3)  # standard deviations: the three-point Gauss-Hermite rule
 def _sound(p: Particle) -> bool:
     # A comparison, as the compiler may rearrange the subtraction inside isfinite away.
     return bool(abs(p.x + p.y + p.speed + p.xx + p.yy + p.log_weight) < math.inf)
+
+
+@compiled
+def give_birth(
+    states: States, log_weight: float, marked: bool, places: Indices, particles: Particles
+) -> None:
+    """Fill `places` of the particles from as many states. They take a heading when they move."""
+    count, x, y, xx, yy = len(places), 0.0, 0.0, 1e-12, 1e-12
+    for i in range(count):
+        x, y = x + states[X, i] / count, y + states[Y, i] / count
+    for i in range(count):
+        xx, yy = xx + (states[X, i] - x) ** 2 / count, yy + (states[Y, i] - y) ** 2 / count
+    shrink = math.sqrt(1 - _OWN_VARIANCE)
+    for i, place in enumerate(places):
+        p = particles[place]
+        p.x, p.y = x + shrink * (states[X, i] - x), y + shrink * (states[Y, i] - y)
+        p.speed = p.cruise = states[CRUISE, i]
+        p.xx, p.yy = _OWN_VARIANCE * xx, _OWN_VARIANCE * yy
+        p.ss = (BIRTH_SPEED_SPREAD * p.cruise) ** 2
+        p.xy = p.xs = p.ys = p.heading = p.north = p.stood_s = p.on_path = p.free_widths = 0.0
+        p.east = p.newborn = 1.0
+        p.marked, p.log_weight = marked, log_weight
 
 
 @compiled
@@ -50,27 +74,15 @@ def resample(particles: Particles, shares: Floats, offset: float, out: Particles
 
     Each copy carries its source's weight over its share.
     """
-    source = 0
-    reached = shares[0]
+    source, reached, copied, log_copies = 0, shares[0], -1, 0.0
     for i in range(len(out)):
         while reached <= (i + offset) / len(out) * (1 - 1e-12) and source < len(particles) - 1:
             source += 1
             reached += shares[source]
+        if source != copied:
+            copied, log_copies = source, math.log(shares[source] * len(out))
         out[i] = particles[source]
-        out[i].log_weight -= math.log(shares[source] * len(out))
-
-
-@compiled
-def temper(particles: Particles, power: float, shares: Floats) -> float:
-    """Fill `shares` in proportion to weight ** `power`. Gives their effective share."""
-    total = squares = 0.0
-    for i, p in enumerate(particles):
-        shares[i] = math.exp(power * p.log_weight)
-        total += shares[i]
-        squares += shares[i] ** 2
-    for i in range(len(shares)):
-        shares[i] /= total
-    return total * total / squares / len(shares)
+        out[i].log_weight -= log_copies
 
 
 @compiled

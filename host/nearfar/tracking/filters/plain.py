@@ -7,6 +7,7 @@ import numpy as np
 from nearfar.core.arrays import Floats, Indices
 from nearfar.tracking.compiling import compiled, new_key
 from nearfar.tracking.filters.interface import Fit, Likelihood, Newborn, Summary
+from nearfar.tracking.filters.shares import RESAMPLE_BELOW, temper
 from nearfar.tracking.filters.smoother import Link
 from nearfar.tracking.motion.points import (
     MARKED,
@@ -32,7 +33,6 @@ from nearfar.tracking.states import (
     Y,
 )
 
-RESAMPLE_BELOW = 0.6  # effective share of the particles
 FEWEST = 30.0  # an epoch that would leave fewer effective particles is believed only in part
 ROUGHNESS = 1.5  # over the root of the effective number: see `points._roughen`
 TRAIL_EPOCHS = 16
@@ -48,23 +48,6 @@ def _pick(shares: Floats, offset: float, out: Indices) -> None:
             source += 1
             reached += shares[source]
         out[i] = source
-
-
-@compiled
-def _temper(weights: Floats, shares: Floats) -> float:
-    """Fill `shares` in proportion to weight ** 0.75, and give their effective number.
-
-    Resampling by these keeps an unlikely manoeuvre alive for later epochs to judge.
-    """
-    total = squares = 0.0
-    for i in range(len(weights)):
-        root = math.sqrt(weights[i])
-        shares[i] = root * math.sqrt(root)
-        total += shares[i]
-        squares += shares[i] * shares[i]
-    for i in range(len(weights)):
-        shares[i] /= total
-    return total * total / squares
 
 
 @compiled
@@ -178,7 +161,7 @@ class PlainCloud:
     def _inherit(self, before: States, points: States, parents: Indices, kept: int) -> float:
         """Fill the first `kept` particles from the last epoch's. Gives how much to roughen them."""
         weights, shares, count = self._weights, self._shares, len(self._weights)
-        if _temper(weights, shares) > RESAMPLE_BELOW * count and kept == count:
+        if temper(weights, shares) > RESAMPLE_BELOW * count and kept == count:
             points[:], parents[:] = before, self._all
             return 0.0
         sources = parents[:kept]

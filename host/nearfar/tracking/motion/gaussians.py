@@ -27,6 +27,7 @@ from nearfar.tracking.motion.particle import (
     normal_cdf,
     normal_pdf,
     revise,
+    wrapped,
 )
 from nearfar.tracking.motion.prior import SLOW, MotionPrior, Step
 
@@ -69,7 +70,7 @@ def _advance(
     p.xs = keep * xs + new_x * noise_var
     p.ys = keep * ys + new_y * noise_var
     p.ss = keep * keep * p.ss + noise_var
-    p.heading, p.east, p.north = heading % _TAU, east, north
+    p.heading, p.east, p.north = wrapped(heading), east, north
     _note(p, trace, 14)
 
 
@@ -148,7 +149,7 @@ def _turn(
     jump = (1 - swerve) * min(0.4, prior.turn_rate * beats)
     straighten = (1 - swerve) * min(0.4, prior.straighten_rate * beats)
     chances = (1 - swerve - jump - straighten, jump, straighten)
-    memory = math.exp(-beats / prior.turn_memory)
+    memory = 1 / (1 + beats / prior.turn_memory)
     drift_var = (prior.turn_drift * p.turn_noise) ** 2 * beats
     carried_var = memory**2 * p.turn_var + drift_var
     means = (memory * p.turn, 0.5 * memory * p.turn, 0.0)
@@ -169,7 +170,7 @@ def _turn(
     p.turn, p.turn_var = 0.0, (0.3 * p.turn_noise) ** 2
     pick = uniform(key + 2)
     for kind in range(3):
-        miss = (heading - p.heading - means[kind] * beats + math.pi) % _TAU - math.pi
+        miss = wrapped(heading - p.heading - means[kind] * beats)
         miss_var = variances[kind] * beats * beats + noise_var
         sigma = math.sqrt(miss_var)
         part = normal_pdf(miss / sigma)

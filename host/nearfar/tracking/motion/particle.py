@@ -7,6 +7,8 @@ resampling cannot destroy it.
 
 import math
 
+import numpy as np
+
 from nearfar.core.arrays import Floats
 from nearfar.tracking.compiling import Record, Records, compiled, record
 
@@ -34,6 +36,13 @@ PARTICLE = record(
     "free_widths",  # how far it has gone beside paths without keeping to one
     "log_weight",
 )
+_CDF_REACH, _CDF_STEPS = 10, 64  # standard deviations either way, and table rows in each
+_CDF = np.array(
+    [
+        (math.erfc(-z / math.sqrt(2)) / 2, math.exp(-z * z / 2) / math.sqrt(math.tau))
+        for z in np.linspace(-_CDF_REACH, _CDF_REACH, 2 * _CDF_REACH * _CDF_STEPS + 1)
+    ]
+)
 
 
 @compiled
@@ -43,7 +52,19 @@ def normal_pdf(z: float) -> float:
 
 @compiled
 def normal_cdf(z: float) -> float:
-    return 0.5 * math.erfc(-0.7071067811865476 * z)
+    """By a cubic from the nearest row of a table: right to six digits, in the tail too."""
+    if not abs(z) < _CDF_REACH:
+        return 0.5 * math.erfc(-0.7071067811865476 * z)
+    row = int((z + _CDF_REACH) * _CDF_STEPS + 0.5)
+    at = row / _CDF_STEPS - _CDF_REACH
+    step, (cdf, pdf) = z - at, (_CDF[np.uint64(row), 0], _CDF[np.uint64(row), 1])
+    return float(cdf + pdf * step * (1 - step * (at / 2 - step * (at * at - 1) / 6)))
+
+
+@compiled
+def wrapped(angle: float) -> float:
+    """Between -pi and pi. The remainder operator would be a slow library call."""
+    return float(angle - math.tau * np.rint(angle / math.tau))
 
 
 @compiled

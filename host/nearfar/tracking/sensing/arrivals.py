@@ -11,18 +11,30 @@ from nearfar.tracking.sensing.doors import MOVING_S, VISITS, Doors
 from nearfar.tracking.sensing.learned import DOOR_CELLS as CELLS
 from nearfar.tracking.states import CRUISE, EAST, NORTH, SPEED, STATE_ROWS, STOOD_S, States, X, Y
 
+_MOST_CLUES, _CLUE_REACH = 8, 1.2  # the second in the node's typical reaches
 _CLUES_AGREE = 0.7  # newborn lie within reach of this share of as many clues as any place does
 _CROSSING_S = 400.0, 10.0  # with no hint: the longest and shortest time taken to cross the site
 _PACE_VISITS, _PACE_S = 10.0, 10.0  # that the hint is worth; the least time that gives a pace
+_STRIDE = 100_003  # a prime above any count of nodes, so its multiples visit them all
 _INWARDS = 1.5  # how much a door's way in outweighs chance in a heading
+_NO_WAY_IN = np.zeros((2, CELLS, CELLS))
 
 
 @compiled
-def _near_clues(intensity: Floats, xs: Floats, ys: Floats, clues: Floats, out: Floats) -> float:
-    """Fill `out` with the intensity where most of the discs in `clues` overlap; give its sum."""
-    slack_m = math.hypot(xs[1] - xs[0], ys[1] - ys[0])
-    for clue in range(len(clues)):
-        x, y, square = clues[clue, 0], clues[clue, 1], (clues[clue, 2] + slack_m) ** 2
+def _near_clues(
+    intensity: Floats, xs: Floats, ys: Floats, clues: Floats, key: int, out: Floats
+) -> float:
+    """Fill `out` with the intensity where most overlap of a few discs in `clues`: any one, and
+    others that touch it. Gives its sum."""
+    slack_m, taken = math.hypot(xs[1] - xs[0], ys[1] - ys[0]), 0
+    first = int(len(clues) * uniform(key))
+    for turn in range(len(clues)):
+        clue = (first + turn * _STRIDE) % len(clues)
+        x, y, reach_m = clues[clue, 0], clues[clue, 1], _CLUE_REACH * clues[clue, 2]
+        apart_m = math.hypot(x - clues[first, 0], y - clues[first, 1])
+        if taken == _MOST_CLUES or apart_m >= reach_m + _CLUE_REACH * clues[first, 2]:
+            continue
+        taken, square = taken + 1, (reach_m + slack_m) ** 2
         for row in range(CELLS):
             left = square - (ys[row] - y) ** 2
             for column in range(CELLS):
@@ -81,10 +93,10 @@ def arrivals(
     """`count` states among the discs `clues` (C, 3), and the share of all new targets that come
     there. One that was not seen coming may be `anywhere`."""
     intensity = doors.anywhere if anywhere else doors.intensity
-    inward = np.zeros((2, CELLS, CELLS)) if anywhere else doors.exits.raster[1:3]
+    inward = _NO_WAY_IN if anywhere else doors.exits.raster[1:3]
     shares, states = np.zeros((CELLS, CELLS)), np.empty((STATE_ROWS, count))
-    total = _near_clues(intensity, doors.xs, doors.ys, clues, shares)
-    extent_m, visits = max(np.ptp(doors.xs), np.ptp(doors.ys)), float(doors.habits[VISITS])
+    total = _near_clues(intensity, doors.xs, doors.ys, clues, new_key(rng), shares)
+    extent_m, visits = doors.extent_m, doors.habits.item(VISITS)
     known = visits / (visits + _PACE_VISITS) if doors.habits[MOVING_S] > _PACE_S else 0.0
     slowest, fastest = (
         float((speed or extent_m / time_s) ** (1 - known) * doors.pace**known)

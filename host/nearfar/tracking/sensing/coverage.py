@@ -153,7 +153,7 @@ class Coverage:
     def take_census(self) -> None:
         """Among many nodes with no figures, the patch of those that sense a target shows their
         reach. Otherwise a first track would sit wherever the guessed reach fits, and prove it."""
-        if self._census_due:
+        if self._census_due and self.heard_none:
             table = self._table[~self._described]
             patch = table[(table["sign"] < NOTHING) & (table["gust"] < 0.5)]
             if _CENSUS_NODES <= len(patch) < 0.7 * len(table):
@@ -167,7 +167,9 @@ class Coverage:
 
     def count(self, hits: Flags, weights: Floats, ways: States, dt: float, power: float) -> None:
         """`ways` are where a target may have been, when the nodes did or did not sense it."""
-        _count(self._table, self.map_of, hits, weights, ways, dt, power, self.batch, self._added)
+        if self.heard_none:
+            table, batch = self._table, self.batch
+            _count(table, self.map_of, hits, weights, ways, dt, power, batch, self._added)
 
     def refit_some(self) -> None:
         """Fit again the maps that have most new counts, if they have enough."""

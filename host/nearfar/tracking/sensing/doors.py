@@ -35,12 +35,28 @@ _MEMORY_VISITS = 300.0
 
 
 @compiled
+def _cell(ways: States, way: int, area: Area) -> tuple[int, int]:
+    row = (ways[Y, way] - area[1]) / (area[3] - area[1]) * CELLS
+    column = (ways[X, way] - area[0]) / (area[2] - area[0]) * CELLS
+    return int(min(max(row, 0), CELLS - 1)), int(min(max(column, 0), CELLS - 1))
+
+
+@compiled
 def _add(ways: States, weights: Floats, area: Area, layer: Floats) -> None:
     for way, weight in enumerate(weights):
         if abs(weight * ways[X, way]) >= 0:  # not if either is NaN
-            row = (ways[Y, way] - area[1]) / (area[3] - area[1]) * CELLS
-            column = (ways[X, way] - area[0]) / (area[2] - area[0]) * CELLS
-            layer[int(min(max(row, 0), CELLS - 1)), int(min(max(column, 0), CELLS - 1))] += weight
+            layer[_cell(ways, way, area)] += weight
+
+
+@compiled
+def _walk(ways: States, dt: float, area: Area, layer: Floats) -> float:
+    """Gives the time that was spent moving."""
+    moving_s, each_s = 0.0, dt / ways.shape[1]
+    for way in range(ways.shape[1]):
+        if ways[STOOD_S, way] == 0:  # not if it is NaN
+            layer[_cell(ways, way, area)] += each_s * ways[SPEED, way]
+            moving_s += each_s
+    return moving_s
 
 
 @compiled
@@ -58,7 +74,7 @@ class Doors:
     `ys`. From them come `intensity`, the share of entries in each cell, and `exits`."""
 
     def __init__(self, field: Field, speed: float | None) -> None:
-        self._field, self._rim_rate = field, UNSEEN_RIM_RATE
+        self._field, self._rim_rate, self.extent_m = field, UNSEEN_RIM_RATE, field.extent_m
         self._first_stop_rate = max(_STOP_RATE, _STOPS_A_SPAN * (speed or 0.0) / field.span_m)
         area, (x_min, y_min, x_max, y_max) = field.area, field.rim
         middles = (np.arange(CELLS) + 0.5) / CELLS
@@ -101,8 +117,8 @@ class Doors:
     @property
     def stop_rate(self) -> float:
         """Stops a second."""
-        stops = self.habits[STOPPED] + self._first_stop_rate * _PRIOR_MOVING_S
-        return float(stops / (self.habits[MOVING_S] + _PRIOR_MOVING_S))
+        stops = self.habits.item(STOPPED) + self._first_stop_rate * _PRIOR_MOVING_S
+        return float(stops / (self.habits.item(MOVING_S) + _PRIOR_MOVING_S))
 
     def watch(self) -> None:
         """Targets can be seen to leave, as nodes say none."""
@@ -117,9 +133,7 @@ class Doors:
 
     def walked(self, ways: States, dt: float) -> None:
         """A target spent `dt` at one of `ways`. Here and below, one that is NaN adds nothing."""
-        moving_s = (ways[STOOD_S] == 0) * (dt / ways.shape[1])
-        _add(ways, moving_s * ways[SPEED], self._field.area, self.counts[WALKED_M])
-        self.habits[MOVING_S] += moving_s.sum()
+        self.habits[MOVING_S] += _walk(ways, float(dt), self._field.area, self.counts[WALKED_M])
 
     def stopped(self, ways: States, chance: float) -> None:
         """A target that stood at one of `ways` has gone on."""

@@ -133,7 +133,7 @@ def _sides(
     mood: Record,
     b: Record,
     odds: Floats,
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
     """The first quarter of the lanes stand, and the rest move."""
     load(b, draws, 0, mood.blur_s)
     quarter = LANES // 4
@@ -141,7 +141,7 @@ def _sides(
         b.stands[i] = i < quarter
         if not b.stands[i] and draws[STOOD_S, i]:  # it may start in any direction
             b.pace_x[i], b.pace_y[i] = 0.5 * math.cos(2.4 * i), 0.5 * math.sin(2.4 * i)
-    box, all_ahead, moving, standing = bounds(b), 0.0, 0.0, 0.0
+    box, told, all_ahead, moving, standing = bounds(b), 0.0, 0.0, 0.0, 0.0
     for index, node in enumerate(table):
         if concerns(node, box, 1.0):
             _ratios(b, node, rivals[index], maps, mood)
@@ -153,11 +153,12 @@ def _sides(
             flat = max(flat, 1e-6)
             ahead, behind = flat + gain * node.if_ahead, flat + gain * node.if_behind
             odds[index] = mood.power * math.log(ahead / behind)
+            told += abs(odds[index])
             all_ahead += math.log(2 * ahead / (ahead + behind))
             moving += math.log((ahead + behind) / 2 / (LANES - quarter))
             standing += math.log(max(still, 1e-6))
     standing = _or_unseen(standing, mood.unseen)
-    return mood.power * all_ahead, mood.power * moving, mood.power * standing
+    return told, mood.power * all_ahead, mood.power * moving, mood.power * standing
 
 
 @compiled

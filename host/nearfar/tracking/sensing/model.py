@@ -27,7 +27,6 @@ from nearfar.tracking.states import States
 
 INDEPENDENT_PER_WINDOW = 1.5  # reports' worth of news in one trend window
 _MANY_SIGNS = 16  # from nodes that sense all over the site: the likelihood is then a thin sliver
-_MOST_CLUES = 8
 _STANDING_LEAN = 4.0  # nats, either way
 _LEVEL_ZEROS = 0.15  # levels add up; their trends come with a window, and are often 0
 _NOISY_SHARE = 0.2  # of their time in gusts, above which most nodes count as never quiet
@@ -114,6 +113,29 @@ def _heard(table: Records, own: Views) -> float:
             due = own[index].senses * node.exposed * own[index].blind
             heard += due / (due + node.background)
     return heard
+
+
+@compiled
+def _clues(table: Records, everyone: Views, discs: Floats) -> tuple[int, bool]:
+    for unexplained in (True, False):
+        count = 0
+        for index, node in enumerate(table):
+            odd = node.gust < 0.5 and everyone[index].senses < 0.3
+            if abs(node.sign) == 1 and (odd or not unexplained):
+                discs[count, 0], discs[count, 1], discs[count, 2] = node.x, node.y, node.typical_m
+                count += 1
+        if count:
+            return count, unexplained
+    return 0, False
+
+
+@compiled
+def _note(table: Records, rivals: Views, hits: Flags, weights: Floats) -> None:
+    for index, node in enumerate(table):
+        loudness = rivals[index].level * node.typical_m**2
+        alone = (1 - rivals[index].cover) * max(1 - loudness / _FAINT, 0.0)
+        hits[index] = node.sign < NOTHING
+        weights[index] = (node.sign <= NOTHING) * (1 - node.gust * node.gusty) * alone
 
 
 class Sensing:
@@ -243,27 +265,17 @@ class Sensing:
     def hears(self, own: Views) -> bool:
         return _heard(self.table, own) > 0.5
 
-    def clues(self, everyone: Views | None) -> Flags:
-        """The nodes whose signs no known target and no gust accounts for."""
-        table = self.table
-        signed: Flags = (np.abs(table["sign"]) == 1) & (table["gust"] < 0.5)
-        return signed if everyone is None else signed & (everyone["senses"] < 0.3)
+    def clues(self, everyone: Views | None) -> tuple[Floats, bool]:
+        """Place and reach (C, 3) of the nodes whose signs no known target and no gust accounts for,
+        and True; or, failing any, of all that give a sign."""
+        discs = np.empty((len(self.table), 3))
+        count, odd = _clues(self.table, self._nobody if everyone is None else everyone, discs)
+        return discs[:count], odd
 
-    def arrivals(self, count: int, clues: Flags, rng: np.random.Generator) -> tuple[States, float]:
-        """States for a new target, and the share of all new ones that they stand for.
-
-        They lie around one of the `clues` or, failing that, of any nodes that give a sign.
-        """
-        table = self.table
-        at = np.flatnonzero(clues if clues.any() else np.abs(table["sign"]) == 1)
-        discs = np.column_stack([table["x"][at], table["y"][at], 1.2 * table["typical_m"][at]])
-        if len(at) > 1:
-            first = discs[rng.integers(len(at))]
-            apart_m = np.hypot(*(discs[:, :2] - first[:2]).T)
-            discs = discs[
-                rng.permutation(np.flatnonzero(apart_m < first[2] + discs[:, 2]))[:_MOST_CLUES]
-            ]
-        return arrivals(self.doors, self._speed, count, discs, self._watched_s < _SETTLING_S, rng)
+    def arrivals(self, count: int, clues: Floats, rng: np.random.Generator) -> tuple[States, float]:
+        """States for a new target, around one of the `clues`; and the share of all new targets
+        that they stand for."""
+        return arrivals(self.doors, self._speed, count, clues, self._watched_s < _SETTLING_S, rng)
 
     def observe(
         self, reading: Reading, everyone: Views | None, active: float, shown: list[States]
@@ -283,13 +295,9 @@ class Sensing:
                 self.signs.observe(seen, reading.signs, credit, reading.power)
 
     def lesson(self, reading: Reading, rivals: Views | None) -> Lesson:
-        table = self.table
-        weights = (table["sign"] <= NOTHING) * (1 - table["gust"] * table["gusty"])
-        if rivals is not None:
-            loudness = rivals["level"] * table["typical_m"] ** 2
-            weights *= (1 - rivals["cover"]) * np.maximum(1 - loudness / _FAINT, 0.0)
-        dt = min(reading.period_s, _LONGEST_PERIOD_S)
-        return Lesson(table["sign"] < NOTHING, weights, dt, reading.power)
+        hits, weights = np.empty(len(self.table), dtype=bool), np.empty(len(self.table))
+        _note(self.table, self._nobody if rivals is None else rivals, hits, weights)
+        return Lesson(hits, weights, min(reading.period_s, _LONGEST_PERIOD_S), reading.power)
 
     def study(self, lesson: Lesson, ways: States) -> None:
         """Learn from where a target turned out to be."""

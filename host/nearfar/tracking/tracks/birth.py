@@ -32,8 +32,8 @@ class Births:
         `others` are draws of the targets that one might go along with."""
         if not reading.signs or (life.existence and not reading.stirs):
             return None
-        clues = self._sensing.clues(known)
-        dt, unexplained = min(reading.period_s, 0.5 / BIRTH_RATE), bool(clues.any())
+        clues, unexplained = self._sensing.clues(known)
+        dt = min(reading.period_s, 0.5 / BIRTH_RATE)
         chance = (1 - life.existence) * BIRTH_RATE * dt
         if life.shown:
             if not unexplained and reading.time_s < self._next_look_s:
