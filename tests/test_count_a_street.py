@@ -1,4 +1,4 @@
-"""The recipe in docs/counting.md, step by step."""
+"""The recipe in docs/recipes/street.md, step by step."""
 
 import csv
 import json
@@ -7,12 +7,12 @@ from contextlib import ExitStack
 
 from nearfar.site.load import load_site
 from support.daemon import RunningDaemon
-from support.pages import ROOT, blocks
+from support.pages import DOCS, blocks
 from support.waiting import wait_until
 
 
 def test_from_a_site_file_to_the_report(tmp_path, nearfar_command):
-    (_, site_text), (_, script) = blocks(ROOT / "docs" / "counting.md")
+    (_, site_text), (_, script) = blocks(DOCS / "recipes" / "street.md")
     (tmp_path / "street").mkdir()
     (tmp_path / "street" / "site.toml").write_text(site_text)
 

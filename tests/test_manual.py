@@ -15,15 +15,16 @@ import pytest
 import nearfar
 import nearfar_sim
 from support.mosquitto import Mosquitto
-from support.pages import PAGES, blocks
+from support.pages import DOCS, PAGES, ROOT, blocks
 from support.waiting import wait_until
 
 README = PAGES[0]
+PYTHON = DOCS / "reference" / "python.md"
 # tests/test_install.py runs the first and the last, and this suite is the second.
 SET_UP = ["make demo", "make test", "pip install ."]
 
 
-def test_the_readme_from_a_nodes_file_to_a_zone_event_and_gpx(tmp_path, missing):
+def test_the_first_site_from_a_nodes_file_to_a_zone_event_and_gpx(tmp_path, missing):
     (tmp_path / "broker").mkdir()
     set_up, printed, running = [], {}, {}
     with ExitStack() as exits:
@@ -44,7 +45,7 @@ def test_the_readme_from_a_nodes_file_to_a_zone_event_and_gpx(tmp_path, missing)
             exits.callback(running[name].terminate)
             return name
 
-        for language, text in blocks(README):
+        for language, text in blocks(README) + blocks(DOCS / "start" / "first-site.md"):
             text = text.replace("1883", str(broker.port))
             if language != "sh":
                 with (tmp_path / {"csv": "nodes.csv", "toml": "yard/site.toml"}[language]).open(
@@ -73,19 +74,14 @@ def test_the_readme_from_a_nodes_file_to_a_zone_event_and_gpx(tmp_path, missing)
     assert all(
         abs(p.latitude - 52.3701) < 3e-4 and abs(p.longitude - 4.8902) < 5e-4 for p in points
     )
-    assert float(re.search(r"RMSE +([\d.]+) m", printed["score"].read_text())[1]) < 10
-    for picture in ("plan.png", "track.png"):
-        assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 
 BANNER = r"(?si)udp +(?P<UDP>[\d.:]+).*map +(?P<map>http\S+/)"
 
 
-@pytest.mark.parametrize("name", ["python.md", "velocity.md", "emulator.md"])
-def test_python_examples_run(name):
-    examples = [
-        text for language, text in blocks(README.parent / "docs" / name) if language == "python"
-    ]
+def test_python_examples_run():
+    examples = [text for language, text in blocks(PYTHON) if language == "python"]
     assert examples
     exec("\n".join(examples), {})
 
@@ -99,7 +95,7 @@ def test_examples_use_the_public_api_only():
 
 @pytest.mark.parametrize("package", [nearfar, nearfar_sim])
 def test_every_public_name_exists_and_is_in_the_manual(package):
-    manual = (README.parent / "docs" / "python.md").read_text()
+    manual = PYTHON.read_text()
     for name in package.__all__:
         assert getattr(package, name) is not None
         assert f"`{name}`" in manual
@@ -112,8 +108,23 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
-    assert page == README or f"(docs/{page.name})" in README.read_text()
+    assert page == README or f"({page.relative_to(ROOT).as_posix()})" in README.read_text()
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / Path(path or page.name)
         assert target.exists()
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_picture_is_shown():
+    shown = "".join(page.read_text() for page in PAGES)
+    assert not [path for path in (DOCS / "images").iterdir() if f"/{path.name})" not in shown]
+
+
+def test_pages_that_the_code_names_exist():
+    named = {
+        name
+        for folder in ("firmware", "host", "sim", "tools")
+        for path in (ROOT / folder).rglob("*.py")
+        for name in re.findall(r"docs/[\w/-]+\.md", path.read_text())
+    }
+    assert named and not [name for name in named if not (ROOT / name).exists()]

@@ -15,7 +15,7 @@ from nearfar_node.frame import HEALTH_FIELDS, Encoder, Key, Report, decode
 from nearfar_node.framing import wrap
 
 ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs" / "frame.md").read_text()
+PAGE = (ROOT / "docs" / "reference" / "frame.md").read_text()
 VECTORS = re.findall(r"^\| (\d+) \| (\d+) \| `(.+?)`(.*?) \| `(.+)` \| `(.+)` \|$", PAGE, re.M)
 SECRET = bytes(range(32))
 LARGEST = Encoder(2**32 - 1, 2**32 - 1, Key(SECRET), 2**24 - 3)

@@ -1,4 +1,4 @@
-"""The two pages on boards are true: the guide's commands all run, and the examples load."""
+"""The pages on boards are true: the yard's commands all run, and the examples load."""
 
 import re
 import shlex
@@ -16,10 +16,11 @@ from support.bench import read_bench
 from support.daemon import small_site
 from support.editor import RunningEditor
 from support.images import uf2
-from support.pages import ROOT, blocks
+from support.pages import DOCS, blocks
 from support.waiting import wait_until
 
-DOCS = ROOT / "docs"
+GUIDE = DOCS / "recipes" / "yard.md"
+REFERENCE = DOCS / "reference" / "boards.md"
 
 
 class Reader:
@@ -91,11 +92,11 @@ class Reader:
             return any(bit.sign == 1 for bit in store.reports())
 
 
-def test_the_first_field_from_a_blank_board_to_the_daemon(micropython, tmp_path):
-    assert "`nearfar " not in (DOCS / "first-field.md").read_text(), "put commands in sh blocks"
+def test_a_yard_from_a_blank_board_to_the_daemon(micropython, tmp_path):
+    assert "`nearfar " not in GUIDE.read_text(), "put commands in sh blocks"
     with ExitStack() as exits:
         reader = Reader(tmp_path, exits)
-        for language, text in blocks(DOCS / "first-field.md"):
+        for language, text in blocks(GUIDE):
             reader.follow(language, text)
 
     assert reader.printed["flash"].count("gate is running on pico/port") == 2
@@ -110,10 +111,11 @@ def test_the_first_field_from_a_blank_board_to_the_daemon(micropython, tmp_path)
 
 
 def test_the_examples_and_the_settings_table_of_the_reference(tmp_path):
-    board, bench = (text for language, text in blocks(DOCS / "boards.md") if language == "toml")
+    examples = blocks(REFERENCE) + blocks(DOCS / "how" / "testing.md")
+    board, bench = (text for language, text in examples if language == "toml")
     site = small_site(tmp_path, **tomllib.loads(board.replace("gate", "n0")))
     assert node_config(site, "n0", NodeBoardSettings()).summary == "mic over uart"
     (tmp_path / "bench.toml").write_text(bench)
     assert list(read_bench(tmp_path / "bench.toml").boards) == ["pico", "esp32"]
     for key in NodeBoardSettings.model_fields:
-        assert f"\n| `{key}` |" in (DOCS / "boards.md").read_text()
+        assert f"\n| `{key}` |" in REFERENCE.read_text()
