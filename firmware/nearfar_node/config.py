@@ -1,4 +1,4 @@
-"""The board's configuration: a JSON file that `nearfar flash` writes. docs/boards.md lists it.
+"""The board's configuration: a JSON file that `nearfar flash` writes. See docs/reference/boards.md.
 
 Messages name the entry at fault and never its value, which may be a secret.
 """

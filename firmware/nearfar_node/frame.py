@@ -1,4 +1,4 @@
-"""The frame codec, shared by nodes and host. docs/frame.md gives the layout byte by byte.
+"""The frame codec, shared by nodes and host. docs/reference/frame.md gives the layout byte by byte.
 
 Every frame is an 18-byte body and either a 6-byte keyed tag or a CRC-32.
 """

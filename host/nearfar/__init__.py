@@ -1,6 +1,6 @@
 """Track moving targets from nodes that each say one thing: closer or farther.
 
-The names in `__all__` are the public API; docs/python.md shows them at work.
+The names in `__all__` are the public API; docs/reference/python.md shows them at work.
 """
 
 from typing import TYPE_CHECKING

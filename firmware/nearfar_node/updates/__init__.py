@@ -1,1 +1,1 @@
-"""Updates over Wi-Fi, on a board only if it was flashed with them allowed. See docs/updates.md."""
+"""Updates over Wi-Fi, only on a board flashed to allow them. See docs/reference/updates.md."""

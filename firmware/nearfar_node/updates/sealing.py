@@ -1,4 +1,4 @@
-"""The messages of an update, shared by nodes and host. docs/frame.md gives the layout.
+"""The messages of an update, shared by nodes and host. docs/reference/frame.md gives the layout.
 
 Both ways a message is a version, the node's challenge, the host's nonce, an encrypted text and a
 tag over all of those. HMAC-SHA-256 gives both the tag and, in counter mode, the cipher's stream.

@@ -75,7 +75,7 @@ def checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     try:
         return complete_settings(dict(settings))
     except ValueError as error:
-        raise InputError("sensor settings", str(error), "See docs/sensors.md") from None
+        raise InputError("sensor settings", str(error), "See docs/reference/sensors.md") from None
 
 
 def as_bits(decisions: Iterable[tuple[float, Decision]], settings: Mapping[str, Any]) -> Bits:

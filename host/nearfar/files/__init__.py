@@ -1,4 +1,4 @@
-"""Nodes, bits, readings, truth and track files, read as people save them. See docs/files.md.
+"""Nodes, bits, readings, truth and track files, as people save them. See docs/reference/files.md.
 
 bytes -> `text` -> `table` (`header`, `naming`, `blocks`, `capture`) -> `cells`, `times`, `signs`
       -> `layouts`, `wide`, `entities` -> `log` (`clock_faults`, `values`, `changes`, `fixes`)

@@ -14,7 +14,7 @@ from nearfar.history.zones import Event
 QUARTER_S = 900
 _SLOWEST = 1e-3
 
-# The amount of each, and what its name and detail are, stand in docs/store.md.
+# The amount of each, and what its name and detail are, stand in docs/reference/store.md.
 Kind = Literal["watched", "short", "visits", "speeds", "crossings", "entries", "stays", "heat"]
 Subject = tuple[Kind, str, str]  # kind, name, detail
 

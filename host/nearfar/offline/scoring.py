@@ -24,7 +24,7 @@ _Stays = dict[int, tuple[Floats, Floats]]  # each target's arrivals and departur
 
 @dataclass(frozen=True)
 class Score:
-    """docs/scoring.md defines each figure. One that the input cannot give is NaN."""
+    """docs/reference/scoring.md defines each figure. One that the input cannot give is NaN."""
 
     position_rmse_m: float
     position_mean_m: float

@@ -22,7 +22,7 @@ _Amounts = Mapping[tuple[str, str], float]
 
 
 def report(store: HistoryReader, site: Site, period: Period, now_s: float) -> Json:
-    """Wherever nothing was watched, counts are None and never 0. docs/counting.md has the keys."""
+    """Where nothing was watched, counts are None and never 0. See docs/reference/visits.md."""
     span = period.start_s, period.end_s
 
     def amounts(kind: Kind) -> _Amounts:

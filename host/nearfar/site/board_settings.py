@@ -1,4 +1,4 @@
-"""The table of `site.toml` that `nearfar flash` puts on boards. docs/boards.md describes it."""
+"""The table of `site.toml` that `nearfar flash` puts on boards. See docs/reference/boards.md."""
 
 from typing import Any, Literal
 

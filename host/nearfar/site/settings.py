@@ -1,4 +1,4 @@
-"""The top level of `site.toml`, and its inline nodes. docs/site.md describes each key."""
+"""The top level of `site.toml`, and its inline nodes. docs/reference/site.md describes each key."""
 
 from collections.abc import Iterable
 from typing import Annotated, Self

@@ -1,4 +1,4 @@
-"""The store's tables. docs/store.md explains them; a change needs a new one of `_STEPS`."""
+"""The store's tables, as in docs/reference/store.md. A change needs a new one of `_STEPS`."""
 
 import sqlite3
 from pathlib import Path

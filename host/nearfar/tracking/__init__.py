@@ -1,4 +1,4 @@
-"""Trackers: epochs of bits in, estimates out. docs/tracking.md explains the method.
+"""Trackers: epochs of bits in, estimates out. docs/how/tracking.md explains the method.
 
 `geometric` is the paper's tracker. The rest is the Bayesian one, entered by `tracker`:
 

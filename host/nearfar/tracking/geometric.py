@@ -8,7 +8,7 @@ With u the heading now and u' the one before, each epoch does:
    was off to one side. Slide it along the slab until the speed is that mean.
 4. Feedback (`smoothed`): slide the earlier positions too.
 
-docs/paper.md lists the guards that the printed steps need, and why.
+docs/how/paper.md lists the guards that the printed steps need, and why.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The routes that give the daemon's data. docs/web.md describes each."""
+"""The routes that give the daemon's data. docs/reference/web.md describes each."""
 
 import asyncio
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""The figures that docs/sensors.md promises, on smaller runs of `nearfar bench detectors`."""
+"""The figures that docs/figures.md gives, on smaller runs of `nearfar bench detectors`."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The editor's routes: one site, opened, previewed and saved. docs/editor.md tells what it does."""
+"""The editor's routes: one site, opened, previewed and saved. See docs/start/editor.md."""
 
 import asyncio
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """What a tracker has learned of a site: to keep, to start another from, and to show its owner.
 
-The file is a NumPy `.npz` of plain arrays. docs/learning.md describes it.
+The file is a NumPy `.npz` of plain arrays. docs/reference/learning.md describes it.
 """
 
 import io

@@ -43,7 +43,7 @@ def check_parts(uf2: Path) -> None:
     }
     for cause, met in needs.items():
         if not met:
-            raise InputError(uf2, cause, "See the emulated Pico in docs/boards.md")
+            raise InputError(uf2, cause, "See the emulated Pico in docs/how/testing.md")
 
 
 class EmulatedPico:

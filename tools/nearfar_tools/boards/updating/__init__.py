@@ -1,1 +1,1 @@
-"""The host's side of updates over Wi-Fi. docs/updates.md describes them."""
+"""The host's side of updates over Wi-Fi. docs/reference/updates.md describes them."""
