@@ -3,8 +3,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO_FLAGS ?=
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test compiled lint platform-types format clean
+# Tests start hundreds of interpreters, which must not each compile all that they import.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo quick test compiled lint platform-types format clean
 
 demo: .venv/.installed
 	$(BIN)/nearfar demo $(DEMO_FLAGS)
@@ -13,8 +17,12 @@ demo: .venv/.installed
 compiled: .venv/.installed-dev
 	$(BIN)/python -c "from nearfar.tracking.tracker import warm_up; warm_up(); warm_up(True)"
 
+quick: .venv/.installed-dev
+	$(PYTEST) --quick -q -n 2 --dist loadfile -r fE --durations 3
+
+# More workers than cores, since many tests wait for a board or a daemon.
 test: compiled lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile
+	$(PYTEST) -n 5 --dist loadfile --no-loadscope-reorder --durations 10
 
 lint: .venv/.installed-dev firmware-types platform-types
 	$(BIN)/ruff check .
@@ -43,7 +51,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[dev]"
 	touch $@ .venv/.installed
 
 $(BIN)/mypy: | .venv/.installed-dev

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,37 @@ settings.register_profile("quick", derandomize=True, max_examples=50, deadline=N
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Skip the tests that take long.")
+
+
+def pytest_collection_modifyitems(items):
+    """Tests of whole commands go first, so that no worker is left with a long one at the end."""
+    parts = [ROOT / "tests" / name for name in ("firmware", "host", "sim")]
+    items.sort(key=lambda item: any(map(item.path.is_relative_to, parts)))
+
+
+def pytest_runtest_setup(item):
+    if item.config.getoption("--quick") and item.get_closest_marker("slow"):
+        pytest.skip("not quick: it is marked slow")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _only_quick_tests(pytestconfig):
+    """With --quick, a test is skipped when it first does something slow. So few need a mark."""
+    from numba.core.dispatcher import Dispatcher
+
+    def leave(*_, **__):
+        pytest.skip("not quick: it starts a process or a thread, or needs compiled code")
+
+    with pytest.MonkeyPatch.context() as patch:
+        if pytestconfig.getoption("--quick"):
+            patch.setattr(subprocess.Popen, "__init__", leave)
+            patch.setattr(threading.Thread, "start", leave)
+            patch.setattr(Dispatcher, "compile", leave)
+        yield
 
 
 def _missing(reason):

@@ -29,6 +29,14 @@ def installed(tmp_path_factory):
     return folder
 
 
+def lend_compiled_code(installed):
+    """Numba's cache for the same sources, which spares compiling the tracker a second time."""
+    for cached in (ROOT / "host").rglob("__pycache__/*.nb[ic]"):
+        copy = installed / cached.relative_to(ROOT / "host")
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(cached, copy)
+
+
 def test_the_wheel_holds_the_page_and_the_firmware(installed):
     for source, package in (
         ("host/nearfar/web/page", "nearfar/web/page"),
@@ -47,6 +55,7 @@ def test_an_installed_copy_runs_the_demo(installed, tmp_path):
         [sys.executable, "-c", "import nearfar; print(nearfar.__file__)"], **options
     )
     assert Path(where.strip()).is_relative_to(installed)
+    lend_compiled_code(installed)
     assert_tracked(subprocess.check_output([installed / "bin/nearfar", "demo", *DEMO], **options))
 
 

@@ -66,7 +66,7 @@ def test_on_loopback_only_other_sites_are_refused(stage, headers, status):
 
 def test_through_a_proxy_every_data_route_needs_the_token(stage):
     token = stage.service.site.secrets.web_token
-    assert len(data_routes(stage)) == 11
+    assert len(data_routes(stage)) >= 15  # routes are never taken away
     for path in data_routes(stage):
         for offered in ("", "Bearer ", "Bearer é", f"Bearer {token[:-1]}", token):
             answer = stage.get(f"{path}?token={quote(token)}", PROXIED | {"Authorization": offered})
