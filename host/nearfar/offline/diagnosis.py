@@ -38,7 +38,7 @@ def fits_better_reversed(bits: Bits, nodes: Nodes, speed: float | None = None) -
         return False
     bits = bits.select(moving[np.isin(bits.node[moving], busiest)][:50_000])
     size_m = float(np.hypot(*np.ptp(nodes.xy[busiest], axis=0)))
-    speed = speed or size_m / _time_between_turns_s(bits)
+    speed = speed or size_m / time_between_turns_s(bits)
     step_s = size_m / speed / _STEPS_ACROSS
     _, step = np.unique(np.floor((bits.time_s - bits.time_s[0]) / step_s), return_inverse=True)
     # The last sign of each node in each step: signs that come faster tell little more.
@@ -59,7 +59,7 @@ def fits_better_reversed(bits: Bits, nodes: Nodes, speed: float | None = None) -
     return beats_chance and reversed_ - as_given > max(_CLEARLY, _CLEARLY_A_SIGN * signs)
 
 
-def _time_between_turns_s(bits: Bits) -> float:
+def time_between_turns_s(bits: Bits) -> float:
     """How long a sign usually lasts: about the time that the target takes to cross the nodes."""
     lengths_s = []
     for rows in rows_by_series(bits.node, None):
@@ -169,7 +169,7 @@ def why_no_track(bits: Bits, nodes: Nodes, speed: float | None = None) -> str:
             f"{turning:.0%} of the signs differ from the node's last, as noise would. "
             "Check the sensors, and that the file has one target"
         )
-    crossing = size_m / _time_between_turns_s(moving)
+    crossing = size_m / time_between_turns_s(moving)
     if speed and size_m and not 1 / 5 < crossing / speed < 5:
         return (
             f"the signs turn as for a target at about {crossing:.2g} m/s, and the speed given is "

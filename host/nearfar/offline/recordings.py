@@ -18,6 +18,7 @@ from nearfar.core.tracks import Estimate, Tracks
 from nearfar.detection.trends import to_bits
 from nearfar.fusion.epochs import MIN_EPOCH_S, choose_epoch
 from nearfar.fusion.stepping import Fusion, Update, make_tracker
+from nearfar.offline.limits import Excerpt
 from nearfar.offline.tagged import each_tag
 from nearfar.tracking.interface import STAND_S, EpochTracker, Learner, Method
 from nearfar.tracking.layout import layout_warning
@@ -59,7 +60,7 @@ class _Recording:
         bits = (
             to_bits(reports, speed=speed, nodes=nodes) if isinstance(reports, Readings) else reports
         )
-        self._bits, self._node_count, self._epoch_s = (
+        self.bits, self._node_count, self._epoch_s = (
             bits,
             len(nodes),
             epoch_s or choose_epoch(bits),
@@ -73,9 +74,9 @@ class _Recording:
         self, tracker: EpochTracker, progress: Progress | None, at: int, of: int
     ) -> Iterator[Estimate]:
         """One pass, which is number `at` of `of`."""
-        times_s = self._bits.time_s
+        times_s = self.bits.time_s
         for count, update in enumerate(
-            updates(tracker, self._bits, self._node_count, self._epoch_s)
+            updates(tracker, self.bits, self._node_count, self._epoch_s)
         ):
             yield from update.estimates
             if progress is not None and count % _EPOCHS_A_STEP == 0:
@@ -136,7 +137,8 @@ def track(
     It first learns the site from the whole recording. Given what was `learned` before, it makes
     one pass instead, as the daemon does. `on_learned` is handed all that is known at the end.
     `smooth` revises each estimate by what came after it. A track ends when its target has stood for
-    `stand_s`. A layout that cannot work, and each node found faulty, gives an `InputWarning`.
+    `stand_s`. An `InputWarning` tells of a layout that cannot work, signs that are noise, a faulty
+    node, or a target far outside the nodes, for which the ellipses are widened to reach it.
     `progress` is called with the share of the work done.
     """
     new_tracker = partial(
@@ -153,9 +155,11 @@ def track(
     tracker = new_tracker(keep_history=smooth, learned=learned)
     if not isinstance(tracker, Learner) and (learned or on_learned):
         raise InputError("method", f"{method} learns nothing of a site", "Use bayes")
-    if warning := layout_warning(nodes, targets, ground):
-        warnings.warn(warning, InputWarning, stacklevel=2)
     recording, rounds = _Recording(reports, nodes, speed, epoch_s), 0
+    excerpt = Excerpt(recording.bits, nodes, speed, ground)
+    limit = excerpt.outside()
+    if warning := limit or layout_warning(nodes, targets, ground, excerpt.limited):
+        warnings.warn(str(warning), InputWarning, stacklevel=2)
     suspects: dict[str, str] | None = None
     if isinstance(tracker, Learner) and learned is None:
         rounds, judge = recording.rounds, new_tracker()
@@ -165,10 +169,15 @@ def track(
     estimates = list(recording.follow(tracker, progress, rounds, rounds + 1))
     if on_learned is not None and learned is not None:
         on_learned(learned if rounds else cast(Learner, tracker).learned())
-    for name, fault in _faults(tracker, nodes).items():
+    # A track that holds is better evidence: the tracker allows for faulty nodes, and for company.
+    held = 2 * sum(row.state != "tentative" for row in estimates) > len(estimates)
+    if not (warning or (held and isinstance(tracker, Learner))) and (limit := excerpt.chance()):
+        warnings.warn(str(limit), InputWarning, stacklevel=2)
+    for name, fault in () if limit else _faults(tracker, nodes).items():
         if suspects is None or name in suspects:  # or it rests on counting reports twice
             warnings.warn(fault, InputWarning, stacklevel=2)
-    return Tracks(tracker.smoothed() if smooth else estimates)
+    rows = tracker.smoothed() if smooth else estimates
+    return Tracks(map(limit.widen, rows) if limit else rows)
 
 
 def _faults(tracker: EpochTracker, nodes: Nodes) -> dict[str, str]:

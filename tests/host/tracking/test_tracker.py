@@ -184,7 +184,7 @@ def test_misuse_is_named():
 def test_layouts_that_cannot_work_are_explained():
     assert "only 2 place" in layout_warning(Nodes([(0, 0), (1, 1), (1, 1)]))
     assert "mirror" in layout_warning(Nodes([(0, 0), (10, 10), (20, 20.01), (30, 30)]))
-    assert layout_warning(scatter(4)) is None
+    assert layout_warning(scatter(5)) is None
 
 
 def test_a_smooth_curve_at_a_high_rate_keeps_an_honest_ellipse():

@@ -13,6 +13,7 @@ from nearfar.core.tracks import Tracks
 from nearfar.history.visits import Visit, find_visits
 from nearfar.offline import recordings
 from nearfar.offline.diagnosis import why_no_track
+from nearfar.offline.limits import Excerpt
 from nearfar.offline.tagged import track_tags
 from nearfar.tracking.sensing.learned import Learned
 from nearfar_tools.console import progress
@@ -38,6 +39,7 @@ class Recording(NamedTuple):
     track: Callable[..., Tracks]
     ground: Ground | None = None
     logged: Logged | None = None  # None for a store
+    excerpt: Excerpt | None = None  # None for tags, each of which is judged alone
 
 
 def open_recording(
@@ -45,6 +47,7 @@ def open_recording(
 ) -> Recording:
     given: dict[str, Any] = {k: v for k, v in options._asdict().items() if v is not None}
     if is_site(file):
+        from nearfar.daemon.doctor.answers import recent_excerpt
         from nearfar.site.load import load_site
         from nearfar.store.replay import replay
 
@@ -55,7 +58,8 @@ def open_recording(
             fix = "Leave out --columns, --tag, --hold-s and --invert, or export its bits first"
             raise InputError(file, "a site's store is tracked as it is", fix)
         stored = load_site(file)
-        return Recording(stored.nodes, partial(replay, stored, **given), stored.ground)
+        track = partial(replay, stored, **given)
+        return Recording(stored.nodes, track, stored.ground, None, recent_excerpt(stored))
     if nodes_file is None:
         if str(file) != "-" and not file.exists():
             raise InputError(file, "there is no such file or site", "Check the path")
@@ -66,7 +70,9 @@ def open_recording(
         given = settings | {"area": site.area, "ground": site.ground} | given
     logged = read_log(file, nodes, given.get("speed"), flags)
     track = partial(track_tags, recordings.track, logged.bits, nodes, {}, **given)
-    return Recording(nodes, track, site.ground if site else None, logged)
+    ground = site.ground if site else None
+    excerpt = None if logged.bits.tags else Excerpt(logged.bits, nodes, logged.speed, ground)
+    return Recording(nodes, track, ground, logged, excerpt)
 
 
 def _with_progress(title: str, track: Callable[..., Tracks]) -> Tracks:
@@ -91,7 +97,11 @@ def visits_in(recording: Recording, smoothed: Tracks | None) -> list[Visit]:
 
 def run(recording: Recording, on_learned: Callable[[Learned], object] | None = None) -> Tracks:
     tracks = _with_progress("Tracking", partial(recording.track, on_learned=on_learned))
-    if (tracks.state == "tentative").all():
+    unconfirmed, excerpt = (tracks.state == "tentative").all(), recording.excerpt
+    if limit := excerpt and (excerpt.outside() or (unconfirmed and excerpt.chance())):
+        if recording.logged is None:  # of a log, tracking has said so
+            warnings.warn(f"in the latest reports, {limit}.", InputWarning, stacklevel=2)
+    elif unconfirmed:
         cause = "the reports never agree on a moving target. Check the nodes' places and signs"
         if (logged := recording.logged) and logged.looks_reversed:
             cause = "the signs look reversed. See above"

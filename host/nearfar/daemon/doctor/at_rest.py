@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 
 from nearfar.core.errors import InputError
+from nearfar.daemon.doctor.answers import check_answers
 from nearfar.daemon.doctor.findings import Finding
 from nearfar.daemon.inputs.broker import connection_to
 from nearfar.daemon.inputs.receiving import check_inputs
@@ -13,9 +14,9 @@ from nearfar.daemon.inputs.serial_ports import is_com_port, is_url, present_devi
 from nearfar.daemon.inputs.udp import bind
 from nearfar.daemon.steady_time import STEP_S
 from nearfar.network.addresses import parse_address
+from nearfar.offline.limits import Excerpt
 from nearfar.site.load import Site
 from nearfar.store import StoreReader
-from nearfar.tracking.layout import layout_warning
 from nearfar.web.access import is_loopback
 from nearfar_node.frame import first_boot
 
@@ -24,15 +25,14 @@ REPORT_BYTES, ESTIMATE_BYTES = 26, 100  # in the store, with page overhead
 _BROKER_WAIT_S = 5.0
 
 
-def check_site(site: Site) -> Iterator[Finding]:
+def check_site(site: Site, recent: Excerpt | None = None) -> Iterator[Finding]:
     yield Finding("ok", "site", f"{site.name!r} has {len(site.nodes)} nodes")
     for check in (lambda: site.secrets, lambda: check_inputs(site)):
         try:
             check()
         except InputError as error:
             yield _problem(error)
-    if warning := layout_warning(site.nodes, site.tracking.targets, site.ground):
-        yield Finding("advice", "layout", warning.rstrip("."), "Try layouts with `nearfar plan`")
+    yield from check_answers(site, recent)
     if site.tracking.speed is None:
         fix = "Set it to the target's typical speed in m/s"
         yield Finding("advice", "tracking.speed", "it is not set, so the scale is guessed", fix)

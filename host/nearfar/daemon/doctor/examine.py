@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nearfar.core.errors import InputWarning
 from nearfar.daemon.claim import running_daemon
+from nearfar.daemon.doctor.answers import recent_excerpt
 from nearfar.daemon.doctor.at_rest import check_site, check_store, check_ways_in
 from nearfar.daemon.doctor.findings import Finding
 from nearfar.daemon.doctor.learning import check_learned_file
@@ -27,7 +28,7 @@ def examine(
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", InputWarning)
         site = load_site(path)
-        findings = list(check_site(site))
+        findings = list(check_site(site, recent_excerpt(site)))
     findings += [
         Finding("advice", "site", str(doubt.message).rstrip("."))
         for doubt in doubts

@@ -28,6 +28,8 @@ TRIAL_S, TRIAL_WINDOWS = 15.0, 10.0  # a track that has earned nothing by then i
 SILENT_S = 3.0  # an unconfirmed track that no node senses ends this soon
 COAST_S = 30.0
 RECEDING_S, RECEDING_SPANS = 10.0, 0.2  # all nodes say farther for this long, or this far
+OUTSIDE_S, OUTSIDE_WINDOWS = 3.0, 3.0  # all nodes agree for this long: the target is not among them
+RETURNING = 2.0  # that time runs down this much faster while they differ
 LOSS_RATE = 6.0  # the most, in nats a second or a window, that a confirmed track loses
 
 
@@ -46,11 +48,13 @@ class Life:
     blind_s: float = 0.0  # the part of that in which it is not simply standing, unseen
     standing_s: float = 0.0
     receding_s: float = 0.0
+    outside_s: float = 0.0
+    outside: bool = False  # its place is then the model's guess, which keeps to the site
     doubtful: bool = False
 
     @property
     def state(self) -> TrackState:
-        if not self.confirmed or self.doubtful:
+        if not self.confirmed or self.doubtful or self.outside:
             return "tentative"
         return "coasting" if self.silent_s else "confirmed"
 
@@ -73,6 +77,7 @@ class Life:
         self.existence = odds / (1 + odds)
 
         unanimous = max(reading.log_all_closer, reading.log_all_farther, 0.0)
+        self._note_outside(reading, dt, unanimous > max(fit.log_sides - reading.power, 0.0))
         placed = min(fit.log_sides, max(fit.log_sides - unanimous, 0.0))
         if self.score < 0 and not self.confirmed:
             self.score *= 1 - FORGIVING * reading.power
@@ -87,6 +92,15 @@ class Life:
             # Most of the belief is yet to be born.
             self.score, self.agreed = max(self.score, 0.0) * self.existence, 0.0
             self.born_s = reading.time_s
+
+    def _note_outside(self, reading: Reading, dt: float, agreed: bool) -> None:
+        """Only where a few nodes all sense the target: others place it by more than its sides."""
+        if reading.nones or reading.sharp or self.by_paths:
+            self.outside_s = max(self.outside_s - RETURNING * dt, 0.0)
+        elif 2 * reading.signs > reading.reports:
+            self.outside_s = max(self.outside_s + (dt if agreed else -RETURNING * dt), 0.0)
+        slack_s = OUTSIDE_WINDOWS * max(reading.window_s, reading.period_s)
+        self.outside = self.outside_s > max(OUTSIDE_S, slack_s)
 
     def review(self, reading: Reading, heard: bool, standing: bool, failures: float) -> None:
         dt = reading.dt if reading.time_s > self.born_s else 0.0

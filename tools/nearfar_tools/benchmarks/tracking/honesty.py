@@ -3,11 +3,11 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from nearfar.core.errors import InputWarning
+from nearfar.core.nodes import Nodes
 from nearfar.offline.recordings import track
 from nearfar.offline.scoring import score
 from nearfar_sim import worlds
@@ -19,6 +19,7 @@ _FIRST_SEED = 1000  # apart from the worlds that the defaults were chosen on
 _LAPS = ((0.75, 1.0, 1.0), (0.45, 0.6, 1.0), (0.85, 1.6, 1.0), (0.7, 3.0, 4.0))  # size, m/s, scale
 _HINTS = {"": 1.0, ", --speed 30 % low": 0.7, ", --speed 30 % high": 1.3}
 _UNANSWERABLE = {"outside-uwb": 1.2, "flat-ble": 0.2}  # with their speeds
+_ROOM = Nodes([(0, 0), (6, 0), (6, 5), (0, 5)])
 _LEAST_HELD = 0.88
 # Live and smoothed RMSE of release 0.1.0 in this benchmark, at size 1, rounded up.
 _RELEASED_M = {
@@ -75,18 +76,27 @@ def _as_run(world: worlds.World, hint: float = 1.0) -> _Run:
     return Recording(world.nodes, world.bits, world.truth), hint * world.speed
 
 
-def _unanswerable(folder: Path, speed: float) -> Iterator[Result]:
-    nodes, reports, truth = load(folder)
+def _four_anchors(recording: Recording) -> Recording:
+    """The four that lie farthest north, so that the target is not always among them."""
+    nodes, reports, truth = recording
+    kept = np.sort(np.argsort(-nodes.xy[:, 1], kind="stable")[:4])
+    own = reports.select(np.isin(reports.node, kept))
+    own.node = np.searchsorted(kept, own.node)
+    return Recording(Nodes(nodes.xy[kept]), own, truth)
+
+
+def _unanswerable(name: str, recording: Recording, speed: float) -> Iterator[Result]:
+    nodes, reports, truth = recording
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as warned:
         tracks = track(reports, nodes, speed=speed)
     # One that blames a single node does not name the cause.
     causes = [str(w.message) for w in warned if not str(w.message).startswith("node '")]
     for cause in causes:
-        warnings.warn(f"{folder.name} gave: {cause}", InputWarning, stacklevel=1)
-    yield Result(f"{folder.name}: warnings about the whole input", len(causes), at_least=1)
+        warnings.warn(f"{name} gave: {cause}", InputWarning, stacklevel=1)
+    yield Result(f"{name}: warnings about the whole input", len(causes), at_least=1)
     found = measures.measure(tracks, truth, reports.time_s)
     wrong = found.time_tracked and found.time_tracked * (1 - found.in_ellipse)
-    yield Result(f"{folder.name}: time sure and wrong", wrong, at_most=1 - _LEAST_HELD)
+    yield Result(f"{name}: time sure and wrong", wrong, at_most=1 - _LEAST_HELD)
 
 
 def measure(effort: Effort) -> Iterator[Result]:
@@ -107,4 +117,8 @@ def measure(effort: Effort) -> Iterator[Result]:
             yield from _rows(effort, kind.pattern.removesuffix("-*"), runs)
     for name, speed in _UNANSWERABLE.items():
         for folder in present(effort.data, name):
-            yield from _unanswerable(folder, speed)
+            yield from _unanswerable(name, load(folder), speed)
+    for folder in present(effort.data, "uwb-fast"):
+        yield from _unanswerable("four anchors of uwb-fast", _four_anchors(load(folder)), 0.5)
+    room = worlds.dithering(_ROOM, seed=_FIRST_SEED)
+    yield from _unanswerable("four nodes in an emulated room", *_as_run(room))

@@ -1,0 +1,37 @@
+"""Whether the layout, and the reports that it has lately given, can place a target at all."""
+
+from collections.abc import Iterator
+
+from nearfar.core.errors import InputError
+from nearfar.daemon.doctor.findings import Finding
+from nearfar.offline.limits import Excerpt
+from nearfar.site.load import Site
+from nearfar.store import StoreReader
+from nearfar.tracking.layout import layout_warning
+
+_RECENT_S, _MOST_REPORTS = 3600.0, 150_000
+
+
+def recent_excerpt(site: Site) -> Excerpt | None:
+    """Of the last hour that is stored, or less of a large site. None if the store is no use."""
+    length_s = min(_RECENT_S, _MOST_REPORTS * site.tracking.epoch_s / len(site.nodes))
+    try:
+        with StoreReader(site.store_path) as store:
+            if (span := store.span()) is None:
+                return None
+            bits = store.bits(site.nodes, span[1] - length_s, limit=2 * _MOST_REPORTS)
+    except InputError:  # reported with the store
+        return None
+    return Excerpt(bits, site.nodes, site.tracking.speed, site.ground)
+
+
+def check_answers(site: Site, recent: Excerpt | None) -> Iterator[Finding]:
+    """At most one finding: what the reports show comes before what the layout lets one expect."""
+    limit, limited = recent and recent.outside(), bool(recent and recent.limited)
+    layout = layout_warning(site.nodes, site.tracking.targets, site.ground, limited)
+    if recent and not (limit or layout) and site.tracking.targets == 1:
+        limit = recent.chance()
+    if limit:
+        yield Finding("advice", "the latest reports", limit.cause, limit.fix)
+    elif layout:
+        yield Finding("advice", "layout", layout, "Try layouts with `nearfar plan`")
