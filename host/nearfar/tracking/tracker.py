@@ -27,6 +27,7 @@ from nearfar.tracking.sensing import memory
 from nearfar.tracking.sensing.doors import DISTINCT_VISITS
 from nearfar.tracking.sensing.learned import Learned
 from nearfar.tracking.sensing.model import Reading, Sensing
+from nearfar.tracking.tracks.bends import widen_across, widen_in_hindsight
 from nearfar.tracking.tracks.detours import Detours
 from nearfar.tracking.tracks.doubt import widen
 from nearfar.tracking.tracks.roster import History, Roster, Track
@@ -124,8 +125,11 @@ class Tracker:
         """All estimates so far, each revised by what came after it."""
         if not self._keep_history:
             raise InputError("smoothed", "no history was kept", "Pass keep_history=True")
-        rows = sorted(estimate for history in self._histories for estimate in smooth(history))
-        return Detours(self._field.ground).mended(rows)
+        rows: list[Estimate] = []
+        for history in self._histories:
+            revised = smooth([each[:2] for each in history])
+            rows += widen_in_hindsight(revised, [each[2] for each in history])
+        return Detours(self._field.ground).mended(sorted(rows))
 
     def trust(self) -> list[NodeTrust]:
         """Each node's learned error rate, and whether it is good, reversed, stuck or random."""
@@ -177,10 +181,11 @@ class Tracker:
             Estimate(self._time_s, track.number, *track.cloud.summary[:7], track.life.state)
             for track in tracks
         ]
-        estimates = widen(found, self._sensing, self._targets > 1)
-        for track, estimate in zip(tracks, estimates, strict=True):
+        estimates = []
+        for track, row in zip(tracks, widen(found, self._sensing, self._targets > 1), strict=True):
+            estimates.append(widen_across(row, track.bends.radius_m))
             if track.cloud.link is not None:
-                track.history.append((estimate, track.cloud.link))
+                track.history.append((row, track.cloud.link, track.bends.radius_m))
         return self._detours.mended(estimates)
 
 

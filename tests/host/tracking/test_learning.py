@@ -107,8 +107,8 @@ def test_a_node_that_was_turned_is_noticed_and_learned_anew(first_day):
         if at % 400 == 0:
             noticed |= {name for name in told.names if tracker.learned().node(name).changed}
     assert noticed == {told.names[node]}
-    before, after = (each.node(told.names[node]) for each in (first_day[2], tracker.learned()))
-    assert (after.facing_deg - before.facing_deg) % 360 == pytest.approx(60, abs=25)
+    after = tracker.learned().node(told.names[node])
+    assert after.facing_deg == pytest.approx(facing_deg[node] % 360, abs=25)
 
 
 def test_an_empty_yard_stays_empty_with_places_alone():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nearfar.core.reports import NO_DATA, NOTHING, STEADY, Epoch
+from nearfar.core.reports import FARTHER, NO_DATA, NOTHING, STEADY, Epoch
 from support.tracking import TOUR, along, error_m, follow, make, scatter
 
 
@@ -108,3 +108,14 @@ def test_a_long_noisy_stop_is_not_taken_for_creeping():
     tracks = follow(onwards, tracker)
     assert set(tracks.track) == {1}
     assert error_m(tracks, onwards, 0) < 7
+
+
+def test_faulty_nodes_beside_a_target_that_waits_do_not_move_it_or_end_it():
+    nodes = scatter(70)
+    tracker, scene = make(nodes), along(nodes, TOUR[:5])
+    scene.sign[:, :12] = FARTHER
+    follow(scene, tracker)
+    waiting = np.where(np.arange(70) < 12, FARTHER, STEADY) * np.ones((60, 1), dtype=int)
+    rows = step_through(tracker, waiting, scene.time_s[-1] + 1)
+    assert len(rows) == 60
+    assert np.hypot(*(rows[-1][2:4] - scene.xy[-1, 0])) < 6

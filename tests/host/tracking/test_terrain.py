@@ -97,7 +97,10 @@ def test_a_street_places_a_straight_drive_sideways_among_nodes_that_sense_everyw
     streets = [[(0, 91), (300, 91)], [(100, 0), (100, 300)], [(0, 150), (300, 300)]]
     grid = Ground([Pathway("street", points, 8) for points in streets])
     free_m, told_m = (
-        score(track(scene.bits, nodes, speed=5, ground=ground), scene.truth, 15).position_rmse_m
-        for ground in (None, grid)
+        np.median([score(run, scene.truth, 15).position_rmse_m for run in runs])
+        for runs in (
+            [track(scene.bits, nodes, speed=5, ground=ground, seed=seed) for seed in range(5)]
+            for ground in (None, grid)
+        )
     )
-    assert told_m < min(free_m / 2, 6)
+    assert told_m < min(free_m / 2, 4)

@@ -167,6 +167,11 @@ class Sensing:
         """The chance that no node senses a target that stands."""
         return float(self.mood["unseen"])
 
+    @property
+    def bounded(self) -> bool:
+        """Whether anything but a target's turns tells its place across its way."""
+        return self.coverage.heard_none or self.any_near or bool(self.field.ground.paths)
+
     def rewind(self) -> None:
         """Forget the last epochs, but not what they taught."""
         self._polarity = PolarityCheck(self.field.nodes.xy)

@@ -15,6 +15,7 @@ BIRTH_RATE = 0.01  # targets a second
 LOST_RATES = 1e-4, 1e-8
 LOOK_EVERY_S = 3.0  # a track looks elsewhere this often, even with nothing unexplained
 LEAST_SHARE, MOST_SHARE = 0.04, 0.9  # of a cloud's particles, that the newborn take
+FEWEST = 48  # of them, for any to land near the target
 COMPANY_RATE = 0.01  # a second: a target turns out to have another going along with it
 COMPANY_REACHES = 0.25  # how far apart those are
 _ABREAST = 0.15  # radians, and share of the speed, by which they differ
@@ -41,7 +42,7 @@ class Births:
             self._next_look_s = reading.time_s + LOOK_EVERY_S
             chance += LOST_RATES[reading.nones > 0] * (dt if unexplained else LOOK_EVERY_S)
         share = max(LEAST_SHARE, MOST_SHARE * math.sqrt(chance / (chance + life.existence)))
-        count = math.ceil(share * size) if life.existence else size
+        count = max(math.ceil(share * size), min(FEWEST, size // 4)) if life.existence else size
         # If the track's own target is silent or gone, a newborn one is somebody else.
         marked = (life.shown or life.confirmed) and (life.silent_s > 0 or not life.shown)
         if others and not (life.shown or unexplained) and self._rng.random() < 0.5:

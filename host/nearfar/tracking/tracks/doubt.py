@@ -25,9 +25,10 @@ def widen(estimates: list[Estimate], sensing: Sensing, several: bool) -> list[Es
     count, span_m, doubt = len(sensing.table), sensing.field.span_m, sensing.coverage.doubt
     spacing_m = sensing.field.layout_m * math.sqrt(min(count, _FEW_NODES)) / count
     reach_m = min(sensing.coverage.typical_m, span_m)
-    bounded = sensing.coverage.heard_none or sensing.any_near or bool(sensing.field.ground.paths)
     doubt += ADDING * float(sensing.mood["adding"]) * (len(estimates) > 1)
-    least_var = ((ALONE[0] if bounded else UNBOUNDED) ** 2 + (ALONE[1] * doubt) ** 2) * spacing_m**2
+    least_var = (
+        (ALONE[0] if sensing.bounded else UNBOUNDED) ** 2 + (ALONE[1] * doubt) ** 2
+    ) * spacing_m**2
     if several and reach_m < span_m:
         least_var += ((SEVERAL[0] + SEVERAL[1] * doubt) * reach_m) ** 2
     widened = []

@@ -77,7 +77,6 @@ class Life:
         self.existence = odds / (1 + odds)
 
         unanimous = max(reading.log_all_closer, reading.log_all_farther, 0.0)
-        self._note_outside(reading, dt, unanimous > max(fit.log_sides - reading.power, 0.0))
         placed = min(fit.log_sides, max(fit.log_sides - unanimous, 0.0))
         if self.score < 0 and not self.confirmed:
             self.score *= 1 - FORGIVING * reading.power
@@ -93,16 +92,25 @@ class Life:
             self.score, self.agreed = max(self.score, 0.0) * self.existence, 0.0
             self.born_s = reading.time_s
 
-    def _note_outside(self, reading: Reading, dt: float, agreed: bool) -> None:
-        """Only where a few nodes all sense the target: others place it by more than its sides."""
-        if reading.nones or reading.sharp or self.by_paths:
-            self.outside_s = max(self.outside_s - RETURNING * dt, 0.0)
-        elif 2 * reading.signs > reading.reports:
-            self.outside_s = max(self.outside_s + (dt if agreed else -RETURNING * dt), 0.0)
-        slack_s = OUTSIDE_WINDOWS * max(reading.window_s, reading.period_s)
-        self.outside = self.outside_s > max(OUTSIDE_S, slack_s)
+    def note_outside(self, reading: Reading, fit: Fit, crossing_s: float) -> None:
+        """Only where a few nodes all sense the target: others place it by more than its sides.
 
-    def review(self, reading: Reading, heard: bool, standing: bool, failures: float) -> None:
+        One that passes by outside makes them differ too, for as long as `crossing_s`.
+        """
+        dt = reading.dt if reading.time_s > self.born_s else 0.0
+        unanimous = max(reading.log_all_closer, reading.log_all_farther)
+        agreed = unanimous > max(fit.log_sides - reading.power, reading.power / 2)
+        if reading.nones or reading.sharp or self.by_paths:
+            self.outside_s -= RETURNING * dt
+        elif 2 * reading.signs > reading.reports:
+            self.outside_s += dt if agreed else -RETURNING * dt
+        needed_s = max(OUTSIDE_S, OUTSIDE_WINDOWS * max(reading.window_s, reading.period_s))
+        self.outside_s = min(max(self.outside_s, 0.0), needed_s + RETURNING * crossing_s)
+        self.outside = self.outside_s > needed_s
+
+    def review(
+        self, reading: Reading, heard: bool, standing: bool, failures: float, alone: bool
+    ) -> None:
         dt = reading.dt if reading.time_s > self.born_s else 0.0
         self.silent_s = 0.0 if heard else self.silent_s + dt
         self.blind_s = 0.0 if heard or (standing and reading.reports) else self.blind_s + dt
@@ -116,7 +124,10 @@ class Life:
         )
         self.confirmed |= self.existence > SURE and earned > min(needed, TOP - 1)
         # Where no node says none, being sensed is no news, and a guess is all there is to show.
-        worthy = self.confirmed or not reading.nones or (earned > 1 and self.existence > SURE)
+        # But beside another track, a guess mostly feeds on that one's lag in a corner.
+        guessed = alone and not reading.nones
+        likely = reading.nones > 0 and earned > 1 and self.existence > SURE
+        worthy = self.confirmed or guessed or likely
         self.shown |= self.existence > SHOW and worthy
         self.shown &= self.existence > HIDDEN
         trial_s = max(TRIAL_S, TRIAL_WINDOWS * reading.window_s, TRIAL_WINDOWS * reading.period_s)

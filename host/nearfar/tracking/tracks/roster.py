@@ -18,6 +18,7 @@ from nearfar.tracking.motion.prior import Step
 from nearfar.tracking.sensing.model import Reading, Sensing
 from nearfar.tracking.sensing.views import Views
 from nearfar.tracking.states import States, ahead
+from nearfar.tracking.tracks.bends import Bends
 from nearfar.tracking.tracks.birth import Births
 from nearfar.tracking.tracks.lessons import Lessons
 from nearfar.tracking.tracks.life import DOUBTFUL, PROOF, Life
@@ -32,7 +33,7 @@ PAIR_CHANCE, PAIR_S = 0.995, 6.0  # for each of a pair: its existence, and how d
 REST_EPOCHS = 4  # of silence about targets that stand unseen, only one is worth the particles
 FAILURE_MEMORY_S = 600.0  # for this long, a false track makes the next harder to confirm
 
-History = list[tuple[Estimate, Link]]
+History = list[tuple[Estimate, Link, float]]  # with the radius of its `Bends`
 
 
 @dataclass(eq=False)
@@ -43,6 +44,7 @@ class Track:
     lessons: Lessons
     view: Views | None = None
     pair: PairTest = field(default_factory=PairTest)
+    bends: Bends = field(default_factory=Bends)
     parted: Newborn | None = None  # in place of its particles, when it has turned out to be two
     parted_from: "Track | None" = None  # until the two have gone their own ways
     distinct_s: float = 0.0  # time in which it has resembled no older track
@@ -115,11 +117,14 @@ class Roster:
 
     def _at_rest(self, reading: Reading) -> bool:
         resting = reading.nones == reading.reports and all(
-            track.life.silent_s > 1 and track.cloud.summary.standing > 0.9 for track in self.tracks
+            track.life.silent_s > 1
+            and track.cloud.summary.standing > 0.9
+            and track.life.standing_s + reading.dt <= self._stand_s
+            for track in self.tracks
         )
         self._rested = (self._rested + 1) % REST_EPOCHS if resting else 0
         for track in self.tracks if self._rested else ():
-            track.life.review(reading, False, True, self._failures)
+            track.life.review(reading, False, True, self._failures, len(self.tracks) == 1)
         return self._rested > 0
 
     def _keep_a_candidate(self, reading: Reading) -> None:
@@ -204,17 +209,24 @@ class Roster:
             if life.confirmed:
                 track.lessons.finish(left=True)
             track.life = life = Life(reading.time_s, sensing.noise, life.existence, life.by_paths)
-            track.lessons, track.distinct_s = Lessons(sensing), 0.0
+            track.lessons, track.bends, track.distinct_s = Lessons(sensing), Bends(), 0.0
             track.number, track.history = 0, []
+        if sensing.bounded:
+            track.bends.radius_m = 0.0
+        else:
+            track.bends.follow(summary, reading.dt, sensing.field.span_m)
         life.weigh(reading, fit, newborn.chance if newborn else 0.0, self._vanishes(track, reading))
+        crossing_s = sensing.field.extent_m / summary.cruise
+        life.note_outside(reading, fit, crossing_s)
         track.view = sensing.view(cloud.draws, life.existence)
-        life.review(reading, sensing.hears(track.view), summary.standing > 0.5, self._failures)
+        heard, alone = sensing.hears(track.view), not self.shown
+        life.review(reading, heard, summary.standing > 0.5, self._failures, alone)
         if life.confirmed:
             sensing.signs.settle()
         track.lessons.add(sensing.lesson(reading, rivals), cloud.trail(), life, summary.standing)
         if not life.shown:
             track.number, track.history = 0, []
-        if life.over(reading, self._stand_s, sensing.field.extent_m / summary.cruise):
+        if life.over(reading, self._stand_s, crossing_s):
             self._end(track, left=life.existence < DOUBTFUL and reading.reports > 0)
 
     def _vanishes(self, track: Track, reading: Reading) -> float:
