@@ -25,6 +25,7 @@ class Part(StrEnum):
     weather = "weather"
     hall = "hall"
     ground = "ground"
+    day = "day"
 
 
 @benchmark
@@ -46,6 +47,15 @@ def tracking(
             help="The folder of stored cases.  [default: cases, beside --data]",
         ),
     ] = None,
+    earlier: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            exists=True,
+            file_okay=False,
+            help="A checkout of an earlier release, which `day` then times too.",
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure the tracker against its goals.
@@ -57,7 +67,7 @@ def tracking(
     """
     from nearfar_tools.benchmarks.tracking.common import Effort
 
-    effort = Effort(size, jobs, data, cases or data.resolve().parent / "cases")
+    effort = Effort(size, jobs, data, cases or data.resolve().parent / "cases", earlier)
     found = {}
     for part in parts or Part:
         module = importlib.import_module(f"nearfar_tools.benchmarks.tracking.{part}")

@@ -27,6 +27,7 @@ class Effort:
     jobs: int
     data: Path
     cases: Path
+    earlier: Path | None = None  # a checkout of another release, to time beside this one
 
     def scaled(self, count: int) -> int:
         return max(1, round(self.size * count))

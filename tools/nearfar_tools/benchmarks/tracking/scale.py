@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from nearfar.core.nodes import Nodes
-from nearfar.offline.scoring import score
+from nearfar.offline.scoring import Score, score
 from nearfar.tracking.tracker import Tracker, warm_up
 from nearfar_sim import scenarios
 from nearfar_tools.benchmarks.tracking.common import Effort, Result, epochs_of, follow
@@ -28,14 +28,14 @@ def _figure_of_eight(node_count: int, epochs: int) -> scenarios.Scenario:
     return scenarios.observe(nodes, time_s, xy, velocity, 0.05)
 
 
-def _timed(node_count: int, epochs: int) -> tuple[float, float]:
-    """CPU seconds, and the RMSE over the second half."""
+def _timed(node_count: int, epochs: int) -> tuple[float, Score]:
+    """CPU seconds, and the score over the second half."""
     scenario = _figure_of_eight(node_count, epochs)
     tracker = Tracker(scenario.nodes, speed=2.0)
     began_s = time.process_time()
     tracks = follow(tracker, scenario)
     spent_s = time.process_time() - began_s
-    return spent_s, score(tracks, scenario.truth, scenario.time_s[-1] / 2).position_rmse_m
+    return spent_s, score(tracks, scenario.truth, scenario.time_s[-1] / 2)
 
 
 def _peak_bytes(epochs: int) -> int:
@@ -73,10 +73,11 @@ def measure(effort: Effort) -> Iterator[Result]:
     epochs = max(effort.scaled(600), 20)
     epoch_ms = {}
     for node_count in (100, 1000, 10_000):
-        spent_s, error_m = _timed(node_count, epochs)
+        spent_s, scored = _timed(node_count, epochs)
         epoch_ms[node_count] = 1000 * spent_s / epochs
         yield Result(f"{node_count:,} nodes: an epoch (ms)", epoch_ms[node_count], at_most=100)
-        yield Result(f"{node_count:,} nodes: RMSE (m)", error_m)
+        yield Result(f"{node_count:,} nodes: RMSE (m)", scored.position_rmse_m)
+        yield Result(f"{node_count:,} nodes: truth in the ellipse", scored.ellipse_coverage, 0.88)
     yield Result("10 times the nodes, from 100: time", epoch_ms[1000] / epoch_ms[100], at_most=10)
     yield Result("10 times again: time", epoch_ms[10_000] / epoch_ms[1000], at_most=10)
     longer = _timed(70, 10 * epochs)[0] / _timed(70, epochs)[0]
