@@ -30,7 +30,7 @@ from nearfar.tracking.sensing.views import Views
 from nearfar.tracking.states import SPEED, STOOD_S, States, X, Y
 
 _NO_LIMIT = 2.0  # a range of this many times the site's span has no edge within it
-_FEW_NODES = 32  # among more, a node with no `fov` has shadows but is not tried as a beam
+FEW_NODES = 32  # among more, a node with no `fov` has shadows but is not tried as a beam
 _ROUND = {True: 0.95, False: 0.6}  # the chance of that being so, by whether it has a `range`
 FRESH_AFTER = 0.03  # of the map's scale: a target that has moved this far gives a new count
 CREDIT = 0.3  # of a count: the track that placed it was itself placed by the map
@@ -126,13 +126,13 @@ class Coverage:
         self.ages = np.zeros((count, len(AGES)))
         self._repeats = np.zeros(count)  # counts to come that have been seen before
         self.kinships = {
-            kind: Kinship(count, kind, len(nodes) > _FEW_NODES) for kind in (False, True)
+            kind: Kinship(count, kind, len(nodes) > FEW_NODES) for kind in (False, True)
         }
         self._added, self._fitted = np.zeros((2, count))
         self._limits = np.ones((count, 3))  # reach, typical reach, doubt
         self._shared_doubts = [0.0, 0.0]
         self.heard_none = False
-        self._census_due = int(np.count_nonzero(~self._described)) > _FEW_NODES
+        self._census_due = int(np.count_nonzero(~self._described)) > FEW_NODES
         self.refit_all()
 
     def rewind(self) -> None:
@@ -197,7 +197,7 @@ class Coverage:
     def _fit(self, index: int, counts: Floats, own: bool = True) -> reach.Fit:
         stated, fov_deg = self._kinds[self._kind_of[index]].tolist()
         round_share = 0.02 if fov_deg < 360 else _ROUND[bool(stated)]
-        if fov_deg >= 360 and len(self._table) > _FEW_NODES:
+        if fov_deg >= 360 and len(self._table) > FEW_NODES:
             round_share = 1.0
         prior = self.kinships[bool(stated)].prior(index if own else None)
         return reach.fit(counts, prior, reach.beams(fov_deg, round_share), self._sights[index])
