@@ -24,6 +24,8 @@ from nearfar.velocity.methods import METHODS
 from nearfar.velocity.svm import _soft_normal
 from nearfar_sim.scenarios import line
 
+pytestmark = pytest.mark.slow
+
 each_method = pytest.mark.parametrize("estimator", METHODS.values(), ids=METHODS.keys())
 VELOCITY = np.array([1.0, 2.0])
 SPEED, HEADING_DEG = 5**0.5, np.degrees(np.arctan2(1, 2))

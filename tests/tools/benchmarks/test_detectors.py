@@ -7,6 +7,8 @@ from nearfar_sim.signals import Conditions
 from nearfar_tools.benchmarks.detectors import emulated, recorded
 from nearfar_tools.benchmarks.detectors.cost import cost
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("kind", emulated.DOPPLER_KINDS)
 def test_doppler_signs_at_10_db(kind):

@@ -3,8 +3,11 @@
 import json
 
 import numpy as np
+import pytest
 
 from nearfar_tools.benchmarks.paper import measure, trials
+
+pytestmark = pytest.mark.slow
 
 
 def on_the_line(runs, flip_rate=0.0, epochs=70):

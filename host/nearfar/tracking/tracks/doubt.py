@@ -15,9 +15,7 @@ from nearfar.tracking.sensing.model import Sensing
 ALONE = 0.05, 0.3  # in spacings of the nodes
 SEVERAL = 0.008, 0.17  # in their reaches, where there may be several targets
 UNBOUNDED = 0.11  # in spacings, where only turns tell the offset: each lap repeats their error
-SHAPED = (
-    0.065  # in sides of one node's share of the site: few maps and tracks err together
-)
+SHAPED = 0.065  # in sides of one node's share of the site: few maps and tracks err together
 ADDING = 0.35  # more doubt, where the maps must also tell how signals add up
 _AVERAGING = 8  # the errors of more maps than this average out
 _CONFUSED = 0.15  # of the reach: the distance within which two tracks are easily mixed up
