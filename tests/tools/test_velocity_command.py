@@ -10,6 +10,8 @@ from nearfar.files import write_bits, write_nodes
 from nearfar_sim.scenarios import line, observe
 from nearfar_tools.cli import make_app
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def saved(tmp_path):

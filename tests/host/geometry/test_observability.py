@@ -9,6 +9,8 @@ from nearfar.core.errors import InputError
 from nearfar.geometry import indistinguishable
 from nearfar.geometry.separation import normal
 
+pytestmark = pytest.mark.slow
+
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 TIME = np.linspace(0, 20, 41)[:, None]
 DENSE = np.random.default_rng(0).uniform(-150, 150, (3000, 2))

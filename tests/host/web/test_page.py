@@ -21,6 +21,8 @@ from support.learning import CORNERS, posed
 from support.staged import AWKWARD_NAMES, GATE, YARD, staged
 from support.waiting import wait_until
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=60_000)
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 

@@ -21,6 +21,8 @@ from nearfar_tools.jobs.emulate import node_keys
 from support.daemon import RunningDaemon
 from support.editor import RunningEditor, contents
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=90_000)
 TABLET = {"viewport": {"width": 820, "height": 1180}, "is_mobile": True, "has_touch": True}
 PLACES = [(1, 1), (13, 9), (13, 1), (1, 9), (7, 1), (7, 9), (4.5, 5), (9.5, 5)]
