@@ -39,7 +39,7 @@ class Recording(NamedTuple):
     track: Callable[..., Tracks]
     ground: Ground | None = None
     logged: Logged | None = None  # None for a store
-    excerpt: Excerpt | None = None  # None for tags, each of which is judged alone
+    recent: Excerpt | None = None  # of a store
 
 
 def open_recording(
@@ -59,7 +59,7 @@ def open_recording(
             raise InputError(file, "a site's store is tracked as it is", fix)
         stored = load_site(file)
         track = partial(replay, stored, **given)
-        return Recording(stored.nodes, track, stored.ground, None, recent_excerpt(stored))
+        return Recording(stored.nodes, track, stored.ground, recent=recent_excerpt(stored))
     if nodes_file is None:
         if str(file) != "-" and not file.exists():
             raise InputError(file, "there is no such file or site", "Check the path")
@@ -70,9 +70,7 @@ def open_recording(
         given = settings | {"area": site.area, "ground": site.ground} | given
     logged = read_log(file, nodes, given.get("speed"), flags)
     track = partial(track_tags, recordings.track, logged.bits, nodes, {}, **given)
-    ground = site.ground if site else None
-    excerpt = None if logged.bits.tags else Excerpt(logged.bits, nodes, logged.speed, ground)
-    return Recording(nodes, track, ground, logged, excerpt)
+    return Recording(nodes, track, site.ground if site else None, logged)
 
 
 def _with_progress(title: str, track: Callable[..., Tracks]) -> Tracks:
@@ -97,16 +95,23 @@ def visits_in(recording: Recording, smoothed: Tracks | None) -> list[Visit]:
 
 def run(recording: Recording, on_learned: Callable[[Learned], object] | None = None) -> Tracks:
     tracks = _with_progress("Tracking", partial(recording.track, on_learned=on_learned))
-    unconfirmed, excerpt = (tracks.state == "tentative").all(), recording.excerpt
-    if limit := excerpt and (excerpt.outside() or (unconfirmed and excerpt.chance())):
-        if recording.logged is None:  # of a log, tracking has said so
-            warnings.warn(f"in the latest reports, {limit}.", InputWarning, stacklevel=2)
-    elif unconfirmed:
-        cause = "the reports never agree on a moving target. Check the nodes' places and signs"
-        if (logged := recording.logged) and logged.looks_reversed:
-            cause = "the signs look reversed. See above"
-        elif logged:
-            cause = why_no_track(logged.bits, recording.nodes, logged.speed)
+    unconfirmed, recent = (tracks.state == "tentative").all(), recording.recent
+    if limit := recent and (recent.outside() or (unconfirmed and recent.chance())):
+        warnings.warn(f"in the latest reports, {limit}.", InputWarning, stacklevel=2)
+    elif unconfirmed and (cause := _untold_cause(recording)):
         what = "no track is ever confirmed" if len(tracks) else "no track"
         warnings.warn(f"{what}: {cause}.", InputWarning, stacklevel=2)
     return tracks
+
+
+def _untold_cause(recording: Recording) -> str | None:
+    """Why no track is confirmed, or None if tracking has said so itself."""
+    if (logged := recording.logged) is None:
+        return "the reports never agree on a moving target. Check the nodes' places and signs"
+    if not logged.bits.tags:  # each of those is judged alone
+        excerpt = Excerpt(logged.bits, recording.nodes, logged.speed, recording.ground)
+        if excerpt.outside() or excerpt.chance():
+            return None
+    if logged.looks_reversed:
+        return "the signs look reversed. See above"
+    return why_no_track(logged.bits, recording.nodes, logged.speed)

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from nearfar import Learned, track
+from nearfar import learn
 from nearfar.files import write_bits, write_nodes
 from nearfar_sim import Habits, worlds
 from nearfar_tools.benchmarks.tracking.common import Effort, Result
@@ -36,11 +36,9 @@ def measure(effort: Effort) -> Iterator[Result]:
     first = worlds.visits("round", count=count, seed=_SEED, speed=_SPEED)
     habits = Habits(idle_s=_IDLE_S)
     day = worlds.visits("round", count=count, seed=_SEED, day=2, habits=habits, speed=_SPEED)
-    kept: list[Learned] = []
-    track(first.bits, first.nodes, speed=_SPEED, on_learned=kept.append)
     with tempfile.TemporaryDirectory(prefix="nearfar-") as name:
         folder = Path(name)
-        kept[0].save(folder / "yard.learned")
+        learn(first.bits, first.nodes, speed=_SPEED).save(folder / "yard.learned")
         with (folder / "nodes.csv").open("w", encoding="utf-8") as stream:
             write_nodes(stream, day.nodes)
         start = first.bits.select(first.bits.time_s < _START_S)
