@@ -16,7 +16,7 @@ from nearfar.tracking.motion.paths import across_and_along
 _SPREAD = 0.25  # of the offset from the middle, which is a new one after each width
 _HEADING = 0.1  # radians, about the leg's
 _ASKEW = 0.2  # the fit of any other heading, as in a turn
-_GAIN = 1.9  # the odds for a target that is squarely on a path
+_GAIN = 1.9  # the odds for a target squarely on a path; more, and a wrong map drags it off
 _JOIN_RATE, _LEAVE_RATE = 0.05, 0.01
 _EAGER_RATE, _PATIENCE = 2.0, 4.0  # a new target is likely to be on one, until it has gone so far
 _APART = 5.0  # paths are about this far apart
